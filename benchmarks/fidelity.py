@@ -23,8 +23,8 @@ from doe import Real, Space
 from studies import Fidelity, Study
 from studies.analysis.levels import level_notes
 from studies.engine import Engine
-from studies.modelling.evidence import evidence
 from studies.modelling.front import Front
+from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import Surfaces
 from studies.problem.runs import TOP, at_level, spent
 from studies.specification import specify
@@ -146,7 +146,7 @@ def measure(problem, budget, kind, seed, kriging):
                 replace(run, status="ok", outputs=dict(zip(problem.outputs, y, strict=True)))
                 for run, y in zip(runs, np.array(values).tolist(), strict=True)
             )
-        table = evidence(engine.table(), task).designs
+        table = screen_runs(engine.table(), task).designs
     surfaces = Surfaces.fit(task, None, table, sources.estimators, task.required)
     front = Front(task, table, surfaces, task.required).designs
     X = front[task.space.names].to_numpy(dtype=float)

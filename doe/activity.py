@@ -10,6 +10,7 @@ import pandas as pd
 
 from doe.expressions import Columns, Condition
 from doe.variables import Variable
+from hxopt.errors import InputError
 
 _MOST_ENUMERATED = 1_000_000
 
@@ -25,12 +26,12 @@ class Activity:
         try:
             order = list(graphlib.TopologicalSorter(self._parents).static_order())
         except graphlib.CycleError as error:
-            raise ValueError(
+            raise InputError(
                 f"The conditions in `when` go in a circle: {' -> '.join(error.args[1])}. "
                 "A variable cannot depend on itself."
             ) from None
         if constant := [name for name, parents in self._parents.items() if not parents]:
-            raise ValueError(f"The condition in `when` of {constant[0]} must use another variable.")
+            raise InputError(f"The condition in `when` of {constant[0]} must use another variable.")
         self._clauses = {name: conditions[name].clauses() for name in order if name in conditions}
         self._middle = {name: variables[name].from_unit(np.array([0.5])) for name in conditions}
 

@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from doe.design import Design, require_count
-from doe.names import require_known
 from doe.space import Space, check_size, combinations
 from doe.variables import Variable
+from hxopt.errors import InputError
+from hxopt.names import require_known
 
 _LEVELS = 3
 _STEPS_TO_CENTRE = 50
@@ -79,7 +80,7 @@ class _Coded(_Classical):
 
     def _require_factors(self, factors: int, least: int, alternative: str) -> None:
         if factors < least:
-            raise ValueError(
+            raise InputError(
                 f"{type(self).__name__} needs {least} or more variables that can take its levels; "
                 f"this space has {factors}. Use {alternative}."
             )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from doe.space import Space
+from hxopt.errors import InputError
 
 
 class Design(ABC):
@@ -40,12 +41,12 @@ class Design(ABC):
         [5.0, 12.5, 20.0]
         """
         if not isinstance(space, Space):
-            raise ValueError(f"sample takes a Space, such as Space({{...}}); got {space!r}.")
+            raise InputError(f"sample takes a Space, such as Space({{...}}); got {space!r}.")
         require_count(seed, "seed", least=0)
         if existing is None:
             existing = space.from_unit(np.empty((0, len(space))))
         if absent := [name for name in space.names if name not in existing]:
-            raise ValueError(f"existing needs a column for every variable; add {absent}.")
+            raise InputError(f"existing needs a column for every variable; add {absent}.")
         return self._sample(space, seed, existing)
 
     @abstractmethod
@@ -54,4 +55,4 @@ class Design(ABC):
 
 def require_count(value: Any, name: str, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")

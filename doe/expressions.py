@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from doe.names import needs_quotes, suggestion
+from hxopt.errors import InputError
+from hxopt.names import needs_quotes, suggestion
 
 Columns = Any  # a DataFrame, or a mapping of names to arrays
 _Compiled = Callable[[Columns], Any]
@@ -45,14 +46,14 @@ class _Parsed:
 
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
-            raise ValueError(f"Write the expression as text, such as 'dP <= 25'; got {text!r}.")
+            raise InputError(f"Write the expression as text, such as 'dP <= 25'; got {text!r}.")
         self.text = text.strip()
         self.names: list[str] = []
         self.constants: list[str] = []
         self.compared_with_text: list[tuple[str, str]] = []
         self._quoted: dict[str, str] = {}
         if len(text) > _LONGEST_TEXT:
-            raise ValueError(f"An expression may hold {_LONGEST_TEXT} characters; split this one.")
+            raise InputError(f"An expression may hold {_LONGEST_TEXT} characters; split this one.")
         try:
             self._source = re.sub(r"`([^`]+)`", self._stand_in, self.text)
             self._tree = ast.parse(self._source, mode="eval").body
@@ -88,8 +89,8 @@ class _Parsed:
         self._quoted[key] = match[1]
         return key
 
-    def _refusal(self, reason: str) -> ValueError:
-        return ValueError(f"Cannot use {self.text!r}: {reason.rstrip('.')}.")
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(f"Cannot use {self.text!r}: {reason.rstrip('.')}.")
 
     def _name(self, node: ast.Name) -> str:
         # Python folds look-alike letters (µ to μ) in identifiers; the column keeps its own.

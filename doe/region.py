@@ -13,6 +13,7 @@ import numpy as np
 from doe.activity import Activity
 from doe.expressions import Columns, Comparison, Condition
 from doe.variables import Choice, Real, Variable
+from hxopt.errors import InputError
 
 # Of the size of its sides: an equality that a table meets to six digits is met.
 _TABLE_TOLERANCE = 1e-6
@@ -135,7 +136,7 @@ class Region:
                 return np.abs(left - right) - np.maximum(slack, self._floors[k])
         except (TypeError, ValueError):
             rule = next(self._rules[rule] for rule, clause in self._clauses if k in clause)
-            raise ValueError(
+            raise InputError(
                 f"Cannot use {rule}: it calculates with text; compare text with == or !=."
             ) from None
 
@@ -172,11 +173,11 @@ class Region:
             chosen[np.arange(len(points)), np.array(clause)[distance.argmin(axis=1)]] = True
         return chosen & (margins != _MOOT) & can_move, margins <= 0
 
-    def refusal(self, was_met: Any) -> ValueError:
+    def refusal(self, was_met: Any) -> InputError:
         """Return the error for rules that allow nothing, given which ever held by themselves."""
         never = [rule for rule, met in zip(self._rules, was_met, strict=True) if not met]
         culprits = " and ".join(map(repr, never or self._rules))
-        return ValueError(
+        return InputError(
             f"No design within the bounds meets {culprits}. Loosen the rules, widen the bounds, "
             "or make the steps finer."
         )

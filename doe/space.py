@@ -10,10 +10,11 @@ import pandas as pd
 
 from doe.activity import Activity
 from doe.expressions import Condition, quote_names
-from doe.names import require_known
 from doe.region import Region
 from doe.thin_regions import Sampler
 from doe.variables import Choice, Real, Variable
+from hxopt.errors import InputError
+from hxopt.names import require_known
 
 LARGEST_DESIGN = 100_000
 _MOST_DRAWS = 2_000_000
@@ -42,12 +43,12 @@ class Space:
 
     def __init__(self, variables: Mapping[str, Variable], rules: Iterable[str] = ()) -> None:
         if not isinstance(variables, Mapping) or not variables:
-            raise ValueError("Space takes variables by name, such as {'S_w': Real(4, 10)}.")
+            raise InputError("Space takes variables by name, such as {'S_w': Real(4, 10)}.")
         for name, variable in variables.items():
             if not isinstance(name, str) or not name.strip():
-                raise ValueError(f"A variable's name must be text; got {name!r}.")
+                raise InputError(f"A variable's name must be text; got {name!r}.")
             if not isinstance(variable, Real | Choice):
-                raise ValueError(
+                raise InputError(
                     f"Variable {name!r} is {variable!r}; make it Real(low, high), "
                     "Integer(low, high) or Choice([...])."
                 )
@@ -164,7 +165,7 @@ class Space:
         for name, text in condition.compared_with_text:
             variable = self.variables.get(name)
             if not (isinstance(variable, Choice) and variable.is_text):
-                raise ValueError(f"{condition} compares the number {name} with text.")
+                raise InputError(f"{condition} compares the number {name} with text.")
             require_known([text], variable.values, f"{condition}")
 
     def from_unit(self, unit: np.ndarray) -> pd.DataFrame:
@@ -261,7 +262,7 @@ def margins(conditions: list[Condition], table: pd.DataFrame) -> np.ndarray:
 
 def check_size(runs: float, what: str) -> None:
     if runs > LARGEST_DESIGN:
-        raise ValueError(
+        raise InputError(
             f"{what} would hold {runs:,.0f} runs; the limit is {LARGEST_DESIGN:,}. "
             "Use fewer levels or variables, or a LatinHypercube of the size you can afford."
         )

@@ -46,7 +46,7 @@ class Sampler:
 
     @cached_property
     def _chains(self) -> np.ndarray:
-        """Points all over the region. Raises ValueError if none is found."""
+        """Points all over the region. Raises InputError if none is found."""
         region, rng = self._region, np.random.default_rng(1)
         found = self._hits[0]
         if len(found) == _CHAINS:

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
+
 _DIGITS = 6  # of a continuous value: enough for any drawing, and it survives a spreadsheet
 
 
@@ -23,18 +25,18 @@ def _is_number(value: Any) -> bool:
 
 def _check_bounds(kind: str, low: Any, high: Any) -> None:
     if not (_is_number(low) and _is_number(high)):
-        raise ValueError(f"{kind}({low!r}, {high!r}): both bounds must be finite numbers.")
+        raise InputError(f"{kind}({low!r}, {high!r}): both bounds must be finite numbers.")
     if low > high:
-        raise ValueError(f"{kind}({low}, {high}): the bounds are crossed; write ({high}, {low}).")
+        raise InputError(f"{kind}({low}, {high}): the bounds are crossed; write ({high}, {low}).")
     if low == high:
-        raise ValueError(
+        raise InputError(
             f"{kind}({low}, {high}): the bounds are equal. Widen them, or fix it: Choice([{low}])."
         )
 
 
 def _check_when(when: Any) -> None:
     if not isinstance(when, str | None):
-        raise ValueError(f'when takes a condition as text, such as "rows > 1"; got {when!r}.')
+        raise InputError(f'when takes a condition as text, such as "rows > 1"; got {when!r}.')
 
 
 @functools.lru_cache(maxsize=1024)
@@ -82,12 +84,12 @@ class Real:
         if self.step is not None and not (
             _is_number(self.step) and 0 < self.step <= span * (1 + 1e-9)
         ):
-            raise ValueError(
+            raise InputError(
                 f"Real({self.low}, {self.high}): step must be a number above 0 and at most "
                 f"{span:g}; got {self.step!r}."
             )
         if self.log and self.low <= 0:
-            raise ValueError(f"Real({self.low}, {self.high}): log=True needs low above 0.")
+            raise InputError(f"Real({self.low}, {self.high}): log=True needs low above 0.")
 
     @property
     def count(self) -> float:
@@ -177,7 +179,7 @@ class Integer(Real):
     def __init__(self, low: int, high: int, unit: str = "", when: str | None = None) -> None:
         _check_bounds("Integer", low, high)
         if low != int(low) or high != int(high):
-            raise ValueError(f"Integer({low}, {high}): give whole bounds, or use Real with a step.")
+            raise InputError(f"Integer({low}, {high}): give whole bounds, or use Real with a step.")
         super().__init__(int(low), int(high), step=1, unit=unit, when=when)
 
     def __repr__(self) -> str:
@@ -213,16 +215,16 @@ class Choice:
     def __post_init__(self) -> None:
         _check_when(self.when)
         if isinstance(self.values, str | set) or not np.iterable(self.values):
-            raise ValueError(f"Choice takes a list, such as Choice([1, 2]); got {self.values!r}.")
+            raise InputError(f"Choice takes a list, such as Choice([1, 2]); got {self.values!r}.")
         values = [each.item() if isinstance(each, np.generic) else each for each in self.values]
         if values and all(isinstance(each, bool) or _is_number(each) for each in values):
             values.sort()
         elif not values or not all(isinstance(each, str) and each for each in values):
-            raise ValueError(
+            raise InputError(
                 f"Choice({values!r}): list one or more values, all numbers or all text."
             )
         if len(set(values)) < len(values):
-            raise ValueError(f"Choice({values!r}): a value appears twice; list each once.")
+            raise InputError(f"Choice({values!r}): a value appears twice; list each once.")
         object.__setattr__(self, "values", tuple(values))
 
     @property

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from doe import Space
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim.goals import Goals
 from optim.pareto import normalised, worthwhile
 
@@ -118,7 +119,7 @@ def topsis(front: pd.DataFrame, goals: Goals, weights: Mapping[str, float]) -> p
     require_known(weights, goals.objectives, "weights")
     shares = np.array([weights.get(name, 0) for name in goals.objectives], dtype=float)
     if not all(0 <= share < math.inf for share in shares) or not shares.any():
-        raise ValueError(f"Weights must be 0 or more, and not all 0; got {dict(weights)!r}.")
+        raise InputError(f"Weights must be 0 or more, and not all 0; got {dict(weights)!r}.")
     if not len(front):
         return front.assign(score=np.nan)
     weighted = normalised(goals.costs(front)) * shares

@@ -15,6 +15,7 @@ from pymoo.operators.selection.tournament import TournamentSelection
 
 from doe import Space
 from doe.design import require_count
+from hxopt.errors import InputError
 from optim.equalities import onto_equalities
 from optim.functions import Function, evaluate
 from optim.goals import Goals, spread
@@ -174,7 +175,7 @@ class Evolution:
     def tell(self, results: pd.DataFrame) -> None:
         """Take the designs of the last `ask`, in order, with outputs; NaN where there are none."""
         if len(results) != self._allowed.sum():
-            raise ValueError(
+            raise InputError(
                 f"Tell the {self._allowed.sum()} designs of the last ask; got {len(results)} rows."
             )
         if self._offspring is None:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hxopt.errors import InputError
+
 # Variables as keyword arrays in; a mapping of output names to arrays out. NaN marks a failure.
 Function = Callable[..., Mapping[str, Any]]
 
@@ -39,7 +41,7 @@ def evaluate(function: Function, designs: pd.DataFrame) -> pd.DataFrame:
     columns = {name: designs[name].to_numpy() for name in designs.columns}
     outputs = function(**columns)
     if not hasattr(outputs, "items"):
-        raise ValueError(
+        raise InputError(
             f"The function returned a {type(outputs).__name__}; return a mapping of output names "
             "to arrays, such as {'dP': dP}."
         )

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from doe.expressions import Columns
-from doe.names import require_known
 from doe.space import margins
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim.constraints import EQUALITY_TOLERANCE, Constraint
 
 
@@ -43,9 +44,9 @@ class Goals:
         self.constraints = [condition.text for condition in self.conditions]
         self.signs = np.array([-1.0] * len(self.maximize) + [1.0] * len(self.minimize))
         if not self.objectives:
-            raise ValueError("There is no objective: name at least one in maximize or minimize.")
+            raise InputError("There is no objective: name at least one in maximize or minimize.")
         if twice := [name for name in self.objectives if self.objectives.count(name) > 1]:
-            raise ValueError(f"{twice[0]!r} appears twice in maximize and minimize; name it once.")
+            raise InputError(f"{twice[0]!r} appears twice in maximize and minimize; name it once.")
 
     def __repr__(self) -> str:
         return f"Goals({self.maximize!r}, {self.minimize!r}, {self.constraints!r})"
@@ -57,7 +58,7 @@ class Goals:
         return list(dict.fromkeys(self.objectives + constrained))
 
     def check(self, known: Iterable[str]) -> None:
-        """Raise a ValueError if the goals read a column that is not among `known`.
+        """Raise an InputError if the goals read a column that is not among `known`.
 
         Parameters
         ----------
@@ -201,7 +202,7 @@ def as_names(names: Iterable[str] | None, what: str) -> list[str]:
         return []
     listed = [names] if isinstance(names, str) or not np.iterable(names) else list(names)
     if not all(isinstance(name, str) for name in listed):
-        raise ValueError(f"{what} takes text in a list, such as ['dP']; got {names!r}.")
+        raise InputError(f"{what} takes text in a list, such as ['dP']; got {names!r}.")
     return [str(name) for name in listed]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from doe.space_filling import farthest_points
+from hxopt.errors import InputError
 from optim.goals import Goals
 
 REFERENCE = 1.1  # of the front's range, in every objective
@@ -67,7 +68,7 @@ def hypervolume(table: pd.DataFrame, goals: Goals, reference: Mapping[str, float
     2200.0
     """
     if absent := [name for name in goals.objectives if name not in reference]:
-        raise ValueError(f"reference needs a value for every objective; add {absent}.")
+        raise InputError(f"reference needs a value for every objective; add {absent}.")
     corner = np.array([reference[name] for name in goals.objectives]) * goals.signs
     return volume(goals.costs(table[goals.feasible(table)]), corner)
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from doe import Space
 from doe.design import require_count
-from doe.names import require_known
 from doe.variables import Variable
+from hxopt.names import require_known
 from optim.functions import Function, evaluate
 
 INDICES = [f"{index}{end}" for index in ("first_order", "total") for end in ("", "_low", "_high")]

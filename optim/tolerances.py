@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from doe import Space
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim.functions import Forecaster
 from optim.goals import Goals
 
@@ -21,7 +22,7 @@ def check_tolerances(space: Space, tolerances: Mapping[str, float]) -> None:
     require_known(tolerances, numeric, "tolerances, which apply to numeric variables")
     for name, value in tolerances.items():
         if not (isinstance(value, numbers.Real) and 0 <= value < math.inf):
-            raise ValueError(f"The tolerance of {name} must be a number, 0 or more; got {value!r}.")
+            raise InputError(f"The tolerance of {name} must be a number, 0 or more; got {value!r}.")
 
 
 def scatter(

@@ -13,13 +13,14 @@ from typing import Any, Self
 import pandas as pd
 
 from doe.design import Design
-from doe.names import suggestion
+from hxopt.errors import InputError
+from hxopt.names import suggestion
 from studies import evaluation
-from studies.analysis.conclusions import Conclusions
+from studies.analysis.stored import StoredAnalysis
 from studies.evaluation.fingerprints import compare
 from studies.evaluation.models import finished
 from studies.modelling.base_model import BaseModel, copy_key, copy_of
-from studies.modelling.evidence import evidence
+from studies.modelling.screened_runs import screen_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     AWAITED,
@@ -34,7 +35,7 @@ from studies.problem.runs import (
 )
 from studies.storage.revision import revise
 from studies.storage.store import FILE_NAME, InUseError, Store, StoreError, runs_key
-from studies.strategies import Knowledge, Plan, budget_of, propose
+from studies.strategies import Plan, PlanningInput, budget_of, propose
 from studies.tables.intake import Table
 from studies.tables.merging import merge_data, merge_told
 from surrogates.parameters import decode
@@ -147,9 +148,9 @@ class Engine:
             estimators = {name: decode(each) for name, each in problem.surrogates.items()}
         if self._base is None and problem.base is not None and (stored := store.base):
             self._base = BaseModel(stored)
-        knowledge = Knowledge(
+        planning = PlanningInput(
             problem=problem,
-            runs=evidence(self.table(), problem).designs,
+            runs=screen_runs(self.table(), problem).designs,
             estimators=estimators,
             base=self._base,
             design=self.sources.design,
@@ -157,7 +158,7 @@ class Engine:
             revised_at_batch=store.revised_at_batch,
             by_hand=by_hand,
         )
-        plan = self._as_written(propose(knowledge, n, slots), knowledge.runs)
+        plan = self._as_written(propose(planning, n, slots), planning.runs)
         conditions = list(problem.conditions) or [""]
         with store.transaction():
             if plan.first_sample is not None:
@@ -216,13 +217,13 @@ class Engine:
             merge = merge_told(list(self.runs.values()), table, self.problem, reading, correct)
             self.store.save(merge.saved)
             self.store.save(merge.corrected, "correct")
-            self.take_over()
+            self.mark_manual()
         log.info("Told %d results, and corrected %d.", len(merge.saved), len(merge.corrected))
 
     def exclude(self, names: Iterable[str], reason: str) -> None:
         """Withdraw runs. One that is awaited is cancelled, and gives its budget back."""
         if not isinstance(reason, str):
-            raise ValueError(f"reason must be text; got {reason!r}.")
+            raise InputError(f"reason must be text; got {reason!r}.")
         with self.store.transaction():
             runs = self._named(names)
             changed = [run.excluded(reason or run.exclusion.get("reason", "")) for run in runs]
@@ -236,7 +237,7 @@ class Engine:
             for run in runs:
                 status = "ok" if run.place and run.outputs else run.outcome
                 if status not in ("ok", *AWAITED) and not run.exclusion:
-                    raise ValueError(
+                    raise InputError(
                         f"{run.name} gave no result, so there is nothing to include. "
                         "Pass retry_failed=True (--retry-failed) to run it again."
                     )
@@ -272,7 +273,7 @@ class Engine:
             self.store.unfinished = False
         log.info("%s", reason)
 
-    def take_over(self) -> None:
+    def mark_manual(self) -> None:
         """Record that the runs now come by hand, so that no broken `run` is waited for."""
         if self.store.role == "owner" and self.store.unfinished:
             self.store.unfinished = False
@@ -318,7 +319,7 @@ class Engine:
         for name in listed:
             digits = str(name).strip().upper().removeprefix("R")
             if (run := by_name.get(f"R{digits.lstrip('0').zfill(4)}")) is None:
-                raise ValueError(
+                raise InputError(
                     f"{self.store.folder} has no run {name!r}. Nothing was changed. "
                     + suggestion(name, by_name)
                 )
@@ -346,10 +347,10 @@ class Engine:
             self.store.base, self.store.findings = copy_of(base, self.problem), None
 
 
-def record(folder: Path, snapshot: Snapshot, conclusions: Conclusions) -> None:
-    """Give the reported designs their ids, and keep the conclusions for the next reader."""
+def record(folder: Path, snapshot: Snapshot, analysis: StoredAnalysis) -> None:
+    """Give the reported designs their ids, and keep the analysis for the next reader."""
     space = snapshot.problem.space
-    tables = (conclusions.pareto, conclusions.candidates)
+    tables = (analysis.pareto, analysis.candidates)
     designs = [dict(zip(space.names, key, strict=True)) for t in tables for key in space.keys(t)]
 
     def write(store: Store) -> None:
@@ -360,7 +361,7 @@ def record(folder: Path, snapshot: Snapshot, conclusions: Conclusions) -> None:
             ):
                 table["design"] = pd.Series(own, index=table.index, dtype=str)
             if runs_key(store.runs().values()) == snapshot.runs_key:
-                store.findings = conclusions.to_json(snapshot)
+                store.findings = analysis.to_json(snapshot)
 
     try:
         with Store(folder) as store:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from optim import topsis
-from studies.analysis.conclusions import METHOD, Conclusions
 from studies.analysis.findings import Findings
-from studies.analysis.reasoning import conclude, versions
+from studies.analysis.reasoning import analyse, versions
+from studies.analysis.stored import METHOD, StoredAnalysis
 from studies.engine import Engine, record
-from studies.modelling.evidence import evidence
+from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import estimators_by_output
 from studies.problem.problem import to_json
 from studies.problem.runs import Snapshot, public
@@ -151,7 +151,7 @@ class Result:
         estimators: Mapping[str, Any] | None = None,
         refresh: bool = False,
     ) -> None:
-        problem, stored = snapshot.problem, snapshot.conclusions
+        problem, stored = snapshot.problem, snapshot.analysis
         self.name, self.folder, self.stopped = problem.name, folder, snapshot.stopped
         self.space, self.goals, self.units = problem.space, problem.goals, dict(problem.units)
         is_code = estimators is not None and '"opaque"' in to_json(problem.surrogates)
@@ -181,7 +181,7 @@ class Result:
         if self._stored is not None or "_findings" in vars(self):
             return self._findings.runs
         problem = self._snapshot.problem
-        return public(evidence(self._snapshot.table(), problem).runs, problem)
+        return public(screen_runs(self._snapshot.table(), problem).runs, problem)
 
     def predict(self, designs: pd.DataFrame | Mapping[str, Any], std: bool = False) -> pd.DataFrame:
         """Predict the outputs of any designs.
@@ -465,11 +465,11 @@ class Result:
     @cached_property
     def _findings(self) -> Findings:
         if self._stored is not None:
-            conclusions = Conclusions.from_json(self._stored)
+            analysis = StoredAnalysis.from_json(self._stored)
         else:
-            conclusions = conclude(self._snapshot, self._estimators)
+            analysis = analyse(self._snapshot, self._estimators)
             if self._snapshot.finished:  # so that a look on the way changes no design's id
-                record(self._place, self._snapshot, conclusions)
-            stored = conclusions.to_json(self._snapshot)  # the same kinds of column as after `load`
-            conclusions = replace(Conclusions.from_json(stored), fitted=conclusions.fitted)
-        return Findings(self._snapshot, conclusions, self.folder)
+                record(self._place, self._snapshot, analysis)
+            stored = analysis.to_json(self._snapshot)  # the same kinds of column as after `load`
+            analysis = replace(StoredAnalysis.from_json(stored), fitted=analysis.fitted)
+        return Findings(self._snapshot, analysis, self.folder)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from hxopt.errors import InputError
 from studies import evaluation
 from studies.engine import Engine
 from studies.evaluation.models import Models
@@ -49,7 +50,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if not (self.callback is None or callable(self.callback)):
-            raise ValueError(f"callback must be a function of a run; got {self.callback!r}.")
+            raise InputError(f"callback must be a function of a run; got {self.callback!r}.")
         self.seconds = math.inf if self.max_time is None else _as_seconds(self.max_time)
         self.deadline = time.monotonic() + self.seconds
 
@@ -58,14 +59,14 @@ def run(engine: Engine, options: Options) -> Result:
     """Run a study to its end, and analyse it."""
     sources, folder = engine.sources, engine.store.folder
     if TOP not in sources.models and not engine.runs:
-        raise ValueError(
+        raise InputError(
             "The study has neither a model nor runs. Give it model= or data=, or do the runs "
             "by hand with ask and tell."
         )
     if TOP in sources.models and (
         orphans := [run for run in engine.due() if run.fidelity not in sources.models]
     ):
-        raise ValueError(
+        raise InputError(
             f"The fidelity {orphans[0].fidelity!r} has no model, but its runs are awaited "
             f"({', '.join(run.name for run in orphans[:10])}). Tell their results, or exclude them."
         )
@@ -80,7 +81,7 @@ def run(engine: Engine, options: Options) -> Result:
                 ):
                     _Loop(engine, models, options, bar).run()
             elif TOP not in sources.models:
-                engine.take_over()
+                engine.mark_manual()
             return result_of(engine, analyse=True)
     except KeyboardInterrupt as interrupt:
         engine.recover()
@@ -155,7 +156,7 @@ class _Loop:
         if not runs:
             start = time.monotonic()
             each = max(1, len(engine.problem.conditions))
-            with self._sparing_runs():
+            with self._defer_errors():
                 runs, self.reason = engine.ask(n and math.ceil(n / each), models.slots)
             self.planning_seconds, self.is_stalled = time.monotonic() - start, not runs
         self.queue.extend(runs)
@@ -176,13 +177,13 @@ class _Loop:
         if callback := self.options.callback:
             problem = self.engine.problem
             for _, row in public(runs_table(runs, problem), problem).iterrows():
-                with self._sparing_runs():
+                with self._defer_errors():
                     answer = callback(row.rename(row["run"]))
                     if isinstance(answer, bool | np.bool_) and answer and not self.halt:
                         self.halt = f"The callback stopped the study after {row['run']}."
 
     @contextmanager
-    def _sparing_runs(self) -> Iterator[None]:
+    def _defer_errors(self) -> Iterator[None]:
         """An error in a callback or a plan must not cost the hours that other runs have had."""
         try:
             yield
@@ -245,7 +246,7 @@ def _as_seconds(duration: Any) -> float:
                 float(n) * _SECONDS[unit[0].lower()] for n, unit in _DURATION.findall(text)
             )
     if not seconds >= 0:
-        raise ValueError(
+        raise InputError(
             f"max_time takes seconds, or text such as '90m', '12h' or '1d 6h'; got {duration!r}."
         )
     return seconds

@@ -10,7 +10,8 @@ import pandas as pd
 from doe import Space
 from doe.design import Design
 from doe.expressions import quote_names
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim.goals import Goals, as_names
 from studies.engine import Sources
 from studies.evaluation import Command, fingerprint
@@ -36,7 +37,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "noise": (Mapping | int | float | None, "a dict of standard deviations by output, or 0"),
     "fidelities": (list | tuple, "a list, such as [Fidelity('coarse', model=...)]"),
     "failure_values": (list | tuple, "a list of numbers, such as [-1]"),
-    **dict.fromkeys(["purpose", "author"], (str, "text")),
+    **dict.fromkeys(["purpose", "author", "screening"], (str, "text")),
     **dict.fromkeys(
         ["derived", "accuracy", "baseline", "tolerances", "units", "conditions", "labels"],
         (Mapping | None, "a dict by name"),
@@ -91,6 +92,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         "geometry": drawn and drawn.to_json(),
         "noise": dict(noise) if isinstance(noise, Mapping) else {"": noise},
         "failure_values": list(study.failure_values),
+        "screening": study.screening,
         "conditions": conditions,
         "labels": dict(study.labels or {}),
         "purpose": study.purpose,
@@ -153,7 +155,7 @@ def _units(study: Any, own: BuiltIn | None, drawn: BuiltIn | None) -> dict[str, 
     units |= {name: each.unit for name, each in study.space.variables.items() if each.unit}
     for name, unit in (study.units or {}).items():
         if units.get(name, unit) not in (unit, "") and name not in (study.derived or ()):
-            raise ValueError(
+            raise InputError(
                 f"units gives {name} in {unit!r}, but it is in {units[name]!r}. "
                 "Remove it from units; for another unit, add a derived output."
             )
@@ -164,22 +166,22 @@ def _check_kinds(study: Any) -> None:
     for name, (kind, wanted) in _KINDS.items():
         value = getattr(study, name)
         if isinstance(value, type):
-            raise ValueError(f"{name} must be an instance: write {value.__name__}(...).")
+            raise InputError(f"{name} must be an instance: write {value.__name__}(...).")
         if not isinstance(value, kind):
-            raise ValueError(f"{name} must be {wanted}; got {value!r:.80}.")
+            raise InputError(f"{name} must be {wanted}; got {value!r:.80}.")
     if not all(isinstance(each, Mapping) for each in (study.conditions or {}).values()):
-        raise ValueError("conditions takes inputs by condition, such as {'hot': {'T_in': 43}}.")
+        raise InputError("conditions takes inputs by condition, such as {'hot': {'T_in': 43}}.")
     if not all(isinstance(each, str) for each in (study.labels or {}).values()):
-        raise ValueError("labels takes text by name, such as {'S_w': 'wire pitch'}.")
+        raise InputError("labels takes text by name, such as {'S_w': 'wire pitch'}.")
     if not all(isinstance(each, Fidelity) for each in study.fidelities):
-        raise ValueError(f"fidelities must be {_KINDS['fidelities'][1]}.")
+        raise InputError(f"fidelities must be {_KINDS['fidelities'][1]}.")
     if len({each.name for each in study.fidelities}) < len(study.fidelities):
-        raise ValueError("Two fidelities have the same name; give each its own.")
+        raise InputError("Two fidelities have the same name; give each its own.")
     for name in ("base", "fidelities"):
         if getattr(study, name) and study.surrogate is None:
-            raise ValueError(f"{name} helps a surrogate: remove either it or surrogate=None.")
+            raise InputError(f"{name} helps a surrogate: remove either it or surrogate=None.")
     if isinstance(study.base, Command):
-        raise ValueError(
+        raise InputError(
             "base must cost nothing: a Python function or a thermal model. For a Command, use "
             "fidelities=[Fidelity('coarse', model=...)]."
         )

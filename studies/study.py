@@ -81,6 +81,9 @@ class Study:
     failure_values : list of float, optional
         Numbers by which the model or table marks a failed run, such as ``[-1]``. The usual ones
         are recognised without this.
+    screening : {"auto", "warn", "off"}, default "auto"
+        What to do about runs that look wrong. "warn" leaves out only what was declared to have
+        failed, and names the others. "off" also names nothing.
     conditions : dict of dict, optional
         Operating points, such as ``{"mild": {"T_in": 25}, "hot": {"T_in": 43}}``. Every design is
         run at each, and the outputs are then ``Q_mild`` and ``Q_hot``.
@@ -128,6 +131,7 @@ class Study:
     geometry: ThermalModel | None = None
     noise: Mapping[str, float] | float | None = None
     failure_values: Sequence[float] = ()
+    screening: str = "auto"
     conditions: Mapping[str, Mapping[str, Any]] | None = None
     fidelities: Sequence[Fidelity] = ()
     labels: Mapping[str, str] | None = None
@@ -195,7 +199,7 @@ class Study:
 
         Raises
         ------
-        ValueError
+        InputError
             For a mistake in the study, or if it no longer fits the runs in the folder.
         OSError
             If the folder cannot be used, as when another process runs the study.

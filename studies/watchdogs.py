@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hxopt.errors import InputError
 from studies.engine import Engine
 from studies.problem.runs import FIDELITY, TOP, Run, runs_table, succeeded
 
@@ -55,7 +56,7 @@ class FalseStart:
         if len(errors) >= fewest and len(kinds) == 1:
             self._engine.mark_false_start()
             of = f" of {level!r}" if level != TOP else ""
-            raise ValueError(
+            raise InputError(
                 f"The first {len(errors)} runs{of} all failed the same way, so the study has "
                 f"stopped. Fix the error and run it again: they will be retried.\n{errors[-1]}"
             )

@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_array, column_or_1d
 from threadpoolctl import ThreadpoolController
 
+from hxopt.errors import InputError
 from surrogates.inputs import Array, Encoder
 
 State = dict[str, Any]
@@ -29,10 +30,10 @@ def one_thread() -> Any:
 def checked_output(y: Any, rows: int) -> Array:
     """The output as a vector of finite numbers, one for each row."""
     if y is None:
-        raise ValueError("A surface requires y to be passed, but the target y is None.")
+        raise InputError("A surface requires y to be passed, but the target y is None.")
     y = column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
     if len(y) != rows:
-        raise ValueError(f"X has {rows} rows but y has {len(y)}: give one output for each row.")
+        raise InputError(f"X has {rows} rows but y has {len(y)}: give one output for each row.")
     return np.array(y)
 
 
@@ -128,7 +129,7 @@ class Surface(RegressorMixin, BaseEstimator):
         self._encoder = self._new_encoder(X)
         x, _ = self._encoder.encode(X)
         if not x.size:
-            raise ValueError("The table is empty: a surface needs at least one run and one input.")
+            raise InputError("The table is empty: a surface needs at least one run and one input.")
         self._output_name = str(getattr(y, "name", None) or "y")
         y = checked_output(y, len(x))
         self._spread = float(y.std())

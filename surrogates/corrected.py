@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from hxopt.errors import InputError
 from surrogates.base import checked_output
 from surrogates.foreign import predict_with_std, prepare
 from surrogates.hints import TakesHints, hints_of, with_hints
@@ -20,7 +21,7 @@ _REQUIRED_GAIN = 0.95
 def split_base(X: Any) -> tuple[Any, Array]:
     """The inputs, and the cheap model's values from the last column."""
     if np.ndim(X) != 2 or np.shape(X)[1] < 2:
-        raise ValueError("X must hold the inputs, then the cheap model's value as its last column.")
+        raise InputError("X must hold the inputs, then the cheap model's value as its last column.")
     if isinstance(X, pd.DataFrame):
         return X.iloc[:, :-1], X.iloc[:, -1].to_numpy(dtype=float, na_value=np.nan)
     X = np.asarray(X)

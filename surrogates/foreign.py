@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from hxopt.errors import InputError
 from surrogates.inputs import Array, text_columns
 
 
@@ -20,9 +21,9 @@ def prepare(estimator: Any, seed: int = 0, X: Any = None) -> Any:
     an encoder of its own. Preparing twice changes nothing more.
     """
     if isinstance(estimator, type):
-        raise ValueError(f"The surrogate must be an instance: write {estimator.__name__}().")
+        raise InputError(f"The surrogate must be an instance: write {estimator.__name__}().")
     if not all(hasattr(estimator, name) for name in ("fit", "predict", "get_params")):
-        raise ValueError(
+        raise InputError(
             f"The surrogate must be a scikit-learn regressor, such as Kriging(), not {estimator!r}."
         )
     fresh = clone(estimator)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from hxopt.errors import InputError
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -25,7 +27,7 @@ def with_noise(estimator: Any, std: float | None) -> Any:
     follow counts as its own error. Regressors that cannot use the hint are returned as they are.
     """
     if std is not None and not (isinstance(std, Real) and np.isfinite(std) and std >= 0):
-        raise ValueError(f"The noise must be a standard deviation of 0 or more, not {std!r}.")
+        raise InputError(f"The noise must be a standard deviation of 0 or more, not {std!r}.")
     return with_hints(estimator, noise=None if std is None else float(std))
 
 

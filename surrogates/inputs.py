@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
+from hxopt.errors import InputError
+
 Array = NDArray[np.float64]
 
 
@@ -18,7 +20,7 @@ def require_choice(what: str, value: Any, choices: Iterable[str]) -> None:
     if value not in names:
         near = get_close_matches(str(value), names, n=1)
         hint = f"Did you mean {near[0]!r}? " if near else ""
-        raise ValueError(f"Unknown {what} {value!r}. {hint}Choose from: {', '.join(names)}.")
+        raise InputError(f"Unknown {what} {value!r}. {hint}Choose from: {', '.join(names)}.")
 
 
 def column_positions(columns: Iterable[str | int], names: list[str]) -> list[int]:
@@ -84,7 +86,7 @@ class Encoder:
                     blocks.append(self._numbers(column[:, None]))
                     continue
                 if pd.isna(column).any():
-                    raise ValueError(f"Input {self.names[i]!r} has empty cells: fill or drop them.")
+                    raise InputError(f"Input {self.names[i]!r} has empty cells: fill or drop them.")
                 names = np.array(self._level_names(i, column), dtype=str)
                 block = (names[:, None] == np.array(self.levels[i])).astype(float)
                 new = ~block.any(axis=1)
@@ -96,7 +98,7 @@ class Encoder:
             x = self._numbers(X)
         if not np.isfinite(x).all():
             name = self.names[self.source[np.isfinite(x).all(axis=0).argmin()]]
-            raise ValueError(f"Input {name!r} contains NaN or infinity: fill or drop those rows.")
+            raise InputError(f"Input {name!r} contains NaN or infinity: fill or drop those rows.")
         return x, unseen
 
     def like(self, X: Any) -> Any:
@@ -116,7 +118,7 @@ class Encoder:
             if self.labels is not None and list(X.columns) != self.labels:
                 missing = [str(label) for label in self.labels if label not in X.columns]
                 if missing:
-                    raise ValueError(
+                    raise InputError(
                         f"The table lacks the inputs {', '.join(missing)}. "
                         f"Its columns are: {', '.join(map(str, X.columns))}."
                     )
@@ -126,7 +128,7 @@ class Encoder:
         elif not (type(X) is np.ndarray and X.ndim == 2 and X.dtype == np.float64):
             X = check_array(X, input_name="X")  # too slow for a search's many small calls
         if X.shape[1] != len(self.names):
-            raise ValueError(
+            raise InputError(
                 f"X has {X.shape[1]} features, but {self.owner} is expecting "
                 f"{len(self.names)} features as input."
             )
@@ -136,7 +138,7 @@ class Encoder:
         try:
             return np.ascontiguousarray(cells, dtype=float)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"An input that must be a number is not one: {error}.") from None
+            raise InputError(f"An input that must be a number is not one: {error}.") from None
 
 
 def unit_box(x: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 
+from hxopt.errors import InputError
 from surrogates.base import State
 from surrogates.blend import KRIGING, blend_state
 from surrogates.inputs import Array, require_choice
@@ -112,9 +113,9 @@ class Kriging(WarpedSurface):
         if self.nugget is not None and not (
             isinstance(self.nugget, Real) and 0 <= self.nugget <= 1e3
         ):
-            raise ValueError(f"nugget must be None or from 0 to 1000, not {self.nugget!r}.")
+            raise InputError(f"nugget must be None or from 0 to 1000, not {self.nugget!r}.")
         if self.log_output and y.min() <= 0:
-            raise ValueError("log_output=True needs a positive output: leave it as None.")
+            raise InputError("log_output=True needs a positive output: leave it as None.")
         return super()._search(x, y)
 
     def _search_sample(self, sample: Sample) -> State:

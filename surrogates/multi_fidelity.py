@@ -11,6 +11,7 @@ from scipy.special import expit, softmax
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from hxopt.errors import InputError
 from surrogates import discrepancy
 from surrogates.base import State, checked_output, one_thread
 from surrogates.discrepancy import Discrepancy, Points, Scale
@@ -99,7 +100,7 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
         tables = []
         for number, level in enumerate(self.lower, 1):
             if len(level) != 2 or len(level[0]) != len(level[1]):
-                raise ValueError(
+                raise InputError(
                     f"Cheaper level {number} must be a pair (X, y) with one output for each row."
                 )
             inputs, y = level[0], pd.Series(level[1]).to_numpy(dtype=float, na_value=np.nan)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hxopt.errors import InputError
 from surrogates.hints import Hints, hints_of, with_hints
 from surrogates.inputs import text_columns
 from surrogates.polynomial import Polynomial
@@ -108,7 +109,7 @@ def decode(data: Any) -> Any:
             return _safe_class(content)
         case "ufunc" if isinstance(getattr(np, content, None), np.ufunc):
             return getattr(np, content)
-    raise ValueError(
+    raise InputError(
         f"The surrogate holds {content}, which cannot be stored as data. Run the study again from "
         "its file, or use a regressor whose parameters are plain values."
     )
@@ -127,12 +128,12 @@ def _safe_class(path: str) -> Any:
     for attribute in name.split("."):
         found = vars(found).get(attribute) if hasattr(found, "__dict__") else None
     if not isinstance(found, type):
-        raise ValueError(
+        raise InputError(
             f"The surrogate uses {name} from {module}, which is not loaded. Import or define it "
             "first: a study folder is never allowed to import code itself."
         )
     estimator = hasattr(found, "get_params") and hasattr(found, "fit")
     part = any(hasattr(found, mark) for mark in ("is_stationary", "get_n_splits", "predict_values"))
     if not (estimator or part):
-        raise ValueError(f"The stored surrogate names {path}, which is not an estimator.")
+        raise InputError(f"The stored surrogate names {path}, which is not an estimator.")
     return found

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from surrogates.base import State, Surface
 from surrogates.inputs import Array, Encoder, unit_box
 from surrogates.least_squares import LeastSquares, independent_columns
@@ -134,7 +135,7 @@ class Polynomial(Surface):
         varying = np.flatnonzero(np.ptp(coded, axis=0)).tolist()
         crossed = [i for i in varying if source[i] not in self._encoder.factors]
         if (count := comb(len(crossed) + self.degree, self.degree)) > _MAX_TERMS:
-            raise ValueError(
+            raise InputError(
                 f"A polynomial of degree {self.degree} in {len(varying)} inputs has {count} terms "
                 "and needs as many runs, which is too many to fit: lower the degree."
             )
@@ -149,14 +150,14 @@ class Polynomial(Surface):
 
     def _search(self, x: Array, y: Array) -> State:
         if not isinstance(self.degree, Integral) or self.degree < 1:
-            raise ValueError(f"degree must be a whole number from 1 up, not {self.degree!r}.")
+            raise InputError(f"degree must be a whole number from 1 up, not {self.degree!r}.")
         if not 0 < self.alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, not {self.alpha!r}.")
+            raise InputError(f"alpha must lie between 0 and 1, not {self.alpha!r}.")
         self._learn_coding(x)
         coded = self._coded(x)
         terms = self._all_terms(coded)
         if len(y) < len(terms) and not self.stepwise:
-            raise ValueError(
+            raise InputError(
                 f"A polynomial of degree {self.degree} in these inputs has {len(terms)} terms, so "
                 f"it needs at least {len(terms)} runs; the table has {len(y)}. Add runs, lower "
                 "the degree, set stepwise=True, or use GeneticAggregation."

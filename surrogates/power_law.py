@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from surrogates.base import State, Surface
 from surrogates.inputs import Array
 from surrogates.least_squares import LeastSquares, independent_columns
@@ -76,7 +77,7 @@ class PowerLaw(Surface):
     def _terms(self, x: Array) -> Array:
         if (bad := self._logs & (x <= 0).any(axis=0)).any():
             name = self._encoder.names[self._encoder.source[bad.argmax()]]
-            raise ValueError(
+            raise InputError(
                 f"The power law has no value where {name!r} is zero or negative: keep that input "
                 "positive, or use Kriging."
             )
@@ -85,7 +86,7 @@ class PowerLaw(Surface):
 
     def _build(self, state: State, x: Array, y: Array) -> None:
         if y.min() <= 0:
-            raise ValueError(
+            raise InputError(
                 f"A power law needs a positive output, but {self._output_name} goes down to "
                 f"{y.min():g}: use Kriging or Polynomial."
             )
@@ -100,7 +101,7 @@ class PowerLaw(Surface):
         self._logs = usable & (x.min(axis=0) > 0)
         self._kept = np.flatnonzero(usable)
         if len(y) <= len(self._kept):
-            raise ValueError(
+            raise InputError(
                 f"A power law in these inputs needs at least {len(self._kept) + 1} runs; the table "
                 f"has {len(y)}. Add runs or leave inputs out."
             )

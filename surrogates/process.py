@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from hxopt.errors import InputError
 from surrogates.band import Band
 from surrogates.inputs import Array
 from surrogates.kernels import correlation
@@ -38,7 +39,7 @@ def inverse_factor(k: Array, nugget: float) -> Array:
         if not failed:
             return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         nugget = max(10 * nugget, 1e-13)
-    raise ValueError("Kriging's correlation matrix cannot be factorised: check the inputs.")
+    raise InputError("Kriging's correlation matrix cannot be factorised: check the inputs.")
 
 
 class Process:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from surrogates.base import State, Surface
 from surrogates.folds import assign_folds, repeat_groups
 from surrogates.inputs import Array, require_choice, unit_box
@@ -43,7 +44,7 @@ class SMTModel(Surface):
             require_choice("smt model", kind, known)
             kind = getattr(surrogate_models, kind)
         if not isinstance(kind, type) or not hasattr(kind, "set_training_values"):
-            raise ValueError(f"Give an smt model's name or class, such as 'KRG', not {kind!r}.")
+            raise InputError(f"Give an smt model's name or class, such as 'KRG', not {kind!r}.")
         model = kind(print_global=False)
         defaults = {"seed": 0, "xlimits": np.tile([0.0, 1.0], (inputs, 1))}
         options = {name: v for name, v in defaults.items() if model.options.is_declared(name)}
@@ -52,7 +53,7 @@ class SMTModel(Surface):
             try:
                 model.options[name] = value
             except AssertionError as error:
-                raise ValueError(f"{kind.__name__} refuses {name}={value!r}: {error}") from None
+                raise InputError(f"{kind.__name__} refuses {name}={value!r}: {error}") from None
         return model
 
     def _trained(self, u: Array, y: Array, theta: list[float] | None = None) -> Any:
@@ -64,7 +65,7 @@ class SMTModel(Surface):
             with contextlib.redirect_stdout(io.StringIO()):  # smt prints failed factorisations
                 model.train()
         except Exception as error:  # smt raises bare Exceptions and assertions for bad input
-            raise ValueError(
+            raise InputError(
                 f"smt's {type(model).__name__} cannot be fitted to {len(y)} sample(s) of "
                 f"{u.shape[1]} feature(s): {error}"
             ) from error

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from surrogates.base import State, Surface
 from surrogates.corrected import BaseCorrected, split_base
 from surrogates.foreign import predict_with_std, prepare
@@ -56,7 +57,7 @@ def restore(state: State, X: Any, y: Any) -> Any:
     """The fitted surface again, from `dump`'s data and the table that it was fitted to."""
     try:
         if state["version"] > VERSION:
-            raise ValueError("This surface was saved by a newer release: upgrade hxopt to open it.")
+            raise InputError("This surface was saved by a newer release: upgrade hxopt to open it.")
         model = decode(state["estimator"])
         if isinstance(model, Surface):
             return model._fit(X, y, copy.deepcopy(state["fitted"]))
@@ -76,7 +77,7 @@ def restore(state: State, X: Any, y: Any) -> Any:
             parts["correction"], *model.correction_table(X, np.asarray(y, dtype=float))
         )
     except (AttributeError, IndexError, KeyError, TypeError) as error:
-        raise ValueError(
+        raise InputError(
             f"The saved surface cannot be rebuilt ({type(error).__name__}: {error}). Run the study "
             "again from its file to refit it; no run is repeated."
         ) from error

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hxopt.errors import InputError
 from surrogates.base import checked_output
 from surrogates.folds import Rows, assign_folds, level_folds
 from surrogates.foreign import predict_with_std, prepare
@@ -69,7 +70,7 @@ def cross_validate(
     1.0
     """
     if not isinstance(folds, Integral) or folds < 2:
-        raise ValueError(f"folds must be a whole number from 2 up, not {folds!r}.")
+        raise InputError(f"folds must be a whole number from 2 up, not {folds!r}.")
     predicted, std = np.full(len(X), np.nan), np.full(len(X), np.nan)
     if len(X) < 3:
         return Validation(np.nan, np.nan, np.nan, predicted, std)

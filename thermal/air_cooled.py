@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.correlations.two_phase import CONDENSATION
@@ -61,7 +62,7 @@ class AirCooled(ThermalModel):
             # A fan given at the call replaces a fixed V, as any other keyword would.
             stated = inputs if is_given(inputs.get("fan")) else self.fixed | {**inputs}
             if is_given(stated.get("V")):
-                raise ValueError("Give V or fan, not both: a fan sets the air speed.")
+                raise InputError("Give V or fan, not both: a fan sets the air speed.")
             merged["V"] = self.inputs["V"].default
         return merged
 
@@ -84,14 +85,14 @@ class AirCooled(ThermalModel):
         """Check the refrigerant's inputs. A drawing does without them, so only a rating does."""
         if x.refrigerant is None:
             if x.m_ref is not None or x.T_ref_in is not None:
-                raise ValueError(
+                raise InputError(
                     "m_ref, T_sat and T_ref_in need a refrigerant, such as refrigerant='R600a'."
                 )
             return
         for name in ("m_ref", "T_sat"):
             if getattr(x, name) is None:
                 spec = self.inputs[name]
-                raise ValueError(f"A refrigerant needs {name}, the {spec.label} in {spec.unit}.")
+                raise InputError(f"A refrigerant needs {name}, the {spec.label} in {spec.unit}.")
         low, high = refrigerant_named(x.refrigerant).T_sat_limits
         checks.refuse(
             (x.T_sat < low) | (x.T_sat > high),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.bank import Bank
 from thermal.correlations import Values
 from thermal.finned_tube import FinnedTube
@@ -45,7 +46,7 @@ def compare_correlations(model: ThermalModel, V: Values = None) -> pd.DataFrame:
     import pandas as pd
 
     if not isinstance(model, FinnedTube | WireOnTube):
-        raise ValueError(f"Give a FinnedTube(...) or a WireOnTube(...) to compare, not {model!r}.")
+        raise InputError(f"Give a FinnedTube(...) or a WireOnTube(...) to compare, not {model!r}.")
     own_speed = model.dimensions()["V"]  # also refuses an impossible geometry by name
     flow: dict[str, Any] = {}
     if V is not None or "fan" not in model.fixed:
@@ -72,7 +73,7 @@ def compare_correlations(model: ThermalModel, V: Values = None) -> pd.DataFrame:
                 columns["out_of_range"] = _own_flags(model, flow | choice, quantity, found["Re"])
             parts.append(pd.DataFrame(columns))
     if not parts:
-        raise ValueError(f"No correlation gives j or f for {model!r} at these speeds.")
+        raise InputError(f"No correlation gives j or f for {model!r} at these speeds.")
     table = pd.concat(parts, ignore_index=True)
     table.attrs["units"] = {"V": "m/s", "Q": "W", "dP": "Pa"}
     return table

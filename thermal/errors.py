@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from hxopt.errors import InputError
 
-class ImpossibleDesignError(ValueError):
+
+class ImpossibleDesignError(InputError):
     """The inputs describe something that cannot be built or cannot run.
 
     Examples

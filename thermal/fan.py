@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, as_one_value
@@ -47,17 +48,17 @@ class Fan:
         flow = Input(None, "m³/s", "", limits=(0, np.inf)).as_array("A fan's flow", self.flow)
         dP = Input(None, "Pa", "", limits=(0, np.inf)).as_array("A fan's dP", self.dP)
         if flow.ndim != 1 or flow.shape != dP.shape or len(flow) < 2:
-            raise ValueError(
+            raise InputError(
                 "A fan's flow and dP must be two lists of the same length, with at least two "
                 f"points, but have {flow.size} and {dP.size} values."
             )
         if not (np.isfinite([flow, dP]).all() and flow.min() >= 0 and dP.min() >= 0):
-            raise ValueError("A fan's flow and dP must be numbers of at least 0, with no gaps.")
+            raise InputError("A fan's flow and dP must be numbers of at least 0, with no gaps.")
         flow, dP = np.array([flow, dP])[:, np.argsort(flow)]
         if (repeated := flow[1:][np.diff(flow) == 0]).size:
-            raise ValueError(f"The fan's flow {repeated[0]:g} appears twice: give it one dP.")
+            raise InputError(f"The fan's flow {repeated[0]:g} appears twice: give it one dP.")
         if dP[-1] > dP[0] or not dP.any():
-            raise ValueError(
+            raise InputError(
                 "A fan's dP must fall as its flow rises. Check that both lists run the same way."
             )
         object.__setattr__(self, "flow", tuple(flow.tolist()))
@@ -81,7 +82,7 @@ class FanInput(Input):
                 return super().as_array(name, value)
         except ValueError:
             pass
-        raise ValueError(
+        raise InputError(
             f"{name} must be one Fan(flow=[...], dP=[...]) or a fan power in W, not {value!r}."
         )
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.errors import ImpossibleDesignError, unknown_name
 from thermal.properties import AIR_LIMITS, METALS
 
@@ -59,7 +60,7 @@ class Input:
         except (TypeError, ValueError):
             pass
         unit = f" in {self.unit}" if self.unit else ""
-        raise ValueError(f"{name} must be a plain number{unit} or an array of them, not {value!r}.")
+        raise InputError(f"{name} must be a plain number{unit} or an array of them, not {value!r}.")
 
     def as_json(self, value: Any) -> Any:
         """Convert a fixed value to plain data that ``as_array`` reads back."""

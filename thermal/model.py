@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.checks import Checks, raise_first
 from thermal.correlations import Values
 from thermal.errors import RangeWarning, unknown_name
@@ -221,7 +222,7 @@ class ThermalModel:
         for name in given:
             if name not in self.inputs:
                 problem = f"{type(self).__name__} has no input"
-                raise ValueError(unknown_name(problem, name, self.inputs))
+                raise InputError(unknown_name(problem, name, self.inputs))
         return {
             name: self.inputs[name].as_array(name, value)
             for name, value in given.items()
@@ -235,7 +236,7 @@ class ThermalModel:
             shape = np.broadcast_shapes(*(values.shape for values in arrays.values()))
         except ValueError:
             sizes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items() if a.ndim)
-            raise ValueError(f"The arrays must have matching shapes, but have: {sizes}.") from None
+            raise InputError(f"The arrays must have matching shapes, but have: {sizes}.") from None
         flat = {n: np.broadcast_to(a, shape).ravel() if a.ndim else a for n, a in arrays.items()}
         return flat, shape
 
@@ -277,7 +278,7 @@ class ThermalModel:
     def _one_design(self, inputs: Mapping[str, Any]) -> Designs:
         arrays, shape = self._resolve(inputs)
         if shape:
-            raise ValueError("Give one design here: a single value for each input, not arrays.")
+            raise InputError("Give one design here: a single value for each input, not arrays.")
         _, x, checks = next(self._each_group(arrays, shape))
         checks.raise_first()
         return x

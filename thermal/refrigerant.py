@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.correlations import Values
 from thermal.inputs import Input
 from thermal.properties import KELVIN, Fluid
@@ -47,9 +48,9 @@ class Refrigerant:
             self._state = state = library.AbstractState("HEOS", name)
             is_blend = len(state.fluid_names()) > 1
         except ValueError:
-            raise ValueError(_unknown(name)) from None
+            raise InputError(_unknown(name)) from None
         if is_blend:
-            raise ValueError(
+            raise InputError(
                 f"The refrigerant {name!r} is a mixture. Name a pure fluid, or a blend that "
                 "CoolProp treats as one: R404A, R407C, R410A or R507A."
             )
@@ -67,7 +68,7 @@ class Refrigerant:
         line = np.column_stack([liquid[:, 0], vapour[:, 0], liquid[:, 1], vapour[:, 1]])
         line = np.column_stack([line, liquid[:, 6], liquid[:, 2:6], vapour[:, 2:6]])
         if not (np.isfinite(line).mean(axis=0) > 0.5).all():
-            raise ValueError(
+            raise InputError(
                 f"CoolProp lacks the viscosity, conductivity or surface tension of {name!r}. "
                 "Name another refrigerant."
             )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal import rig_methods
 from thermal.cross_flow_plate import CrossFlowPlate
 from thermal.errors import unknown_name
@@ -81,9 +82,9 @@ def reduce_readings(
         if name not in readings:
             have = ", ".join(map(str, readings.columns))
             wanted = "'Q' or 'T_out'" if name == "Q" else repr(name)
-            raise ValueError(f"The readings need a column {wanted}. They have: {have}.")
+            raise InputError(f"The readings need a column {wanted}. They have: {have}.")
     if readings.empty:
-        raise ValueError("The readings have no rows.")
+        raise InputError("The readings have no rows.")
     known = _units(model, positions or {})
     columns = _columns(model, readings, measurable, known)
     # The rig has its own fan and heater, whatever drives and warms the model.
@@ -98,7 +99,7 @@ def reduce_readings(
             with np.errstate(all="ignore"):
                 part = reduce(x, measured, checks)
             for index in np.flatnonzero(checks.failed)[:1]:
-                raise ValueError(f"Reading {readings.index[group[index]]}: {checks.errors[index]}")
+                raise InputError(f"Reading {readings.index[group[index]]}: {checks.errors[index]}")
             for name, column in part.items():
                 found.setdefault(name, np.empty(len(readings)))[group] = column
         return found
@@ -133,12 +134,12 @@ def _method(
     if isinstance(model, TwistedTape):
         return _tube_method(heating, positions)
     if not isinstance(model, WireOnTube | CrossFlowPlate):
-        raise ValueError(
+        raise InputError(
             "Give the WireOnTube(...), TwistedTape(...) or CrossFlowPlate(...) on the rig, "
             f"not {model!r}."
         )
     if heating is not None or positions is not None:
-        raise ValueError("heating and positions are for a TwistedTape only: omit them.")
+        raise InputError("heating and positions are for a TwistedTape only: omit them.")
     if isinstance(model, WireOnTube):
         return rig_methods.reduce_coil, ("V", "T_in", "T_t", "dP"), _MEASURED
     needed = ("m_hot", "m_cold", "T_hot", "T_cold", "T_hot_out", "T_cold_out")
@@ -149,13 +150,13 @@ def _tube_method(
     heating: str | None, positions: Mapping[str, float] | None
 ) -> tuple[Callable[..., Columns], tuple[str, ...], tuple[str, ...]]:
     if heating is not None and heating not in _HEATING:
-        raise ValueError(unknown_name("There is no heating", heating, _HEATING))
+        raise InputError(unknown_name("There is no heating", heating, _HEATING))
     if positions is not None:
         if heating == "temperature":
-            raise ValueError("positions are for a uniform heat flux: omit heating or positions.")
+            raise InputError("positions are for a uniform heat flux: omit heating or positions.")
         places = list(positions.values()) if isinstance(positions, Mapping) else []
         if not places or not all(isinstance(at, Real) and float(at) >= 0 for at in places):
-            raise ValueError(
+            raise InputError(
                 "positions must give each column of wall temperatures its distance in mm, as in "
                 f"{{'T1': 500, 'T2': 1500}}, not {positions!r}."
             )
@@ -185,12 +186,12 @@ def _columns(
     inputs = [name for name in model.inputs if name not in ("fan", "refrigerant", "j_f_table")]
     for name in readings.columns.intersection([*inputs, *measurable]):
         if (unit := readings.attrs.get("units", {}).get(name)) and unit != expected.get(name, unit):
-            raise ValueError(f"Column {name!r} is in {unit}: convert it to {expected[name]}.")
+            raise InputError(f"Column {name!r} is in {unit}: convert it to {expected[name]}.")
         is_text = name in model.inputs and model.inputs[name].choices
         try:
             columns[name] = readings[name].to_numpy(str if is_text else float)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"Column {name!r} must hold numbers: {error}.") from None
+            raise InputError(f"Column {name!r} must hold numbers: {error}.") from None
     return columns
 
 
@@ -201,7 +202,7 @@ def _input_value(
     numbers = [n for n, spec in model.inputs.items() if spec.kind == "float"]
     if name not in numbers:
         valid = dict.fromkeys([*columns, *numbers])
-        raise ValueError(unknown_name("An uncertainty is given for an unknown name,", name, valid))
+        raise InputError(unknown_name("An uncertainty is given for an unknown name,", name, valid))
     inputs = {n: column for n, column in columns.items() if n in model.inputs}
     value = np.empty(len(next(iter(columns.values()))))
     for group, x, _ in model._each_group(*model._resolve(inputs | {**unused})):
@@ -216,7 +217,7 @@ def _size(name: str, stated: Any, reading: np.ndarray) -> np.ndarray:
             return fixed + share * np.abs(reading)
     except (TypeError, ValueError):
         pass
-    raise ValueError(
+    raise InputError(
         f"The uncertainty of {name} must be a number or a pair such as (0.03, 0.04) for "
         f"±(0.03 + 4 %), none of them negative, not {stated!r}."
     )

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hxopt.errors import InputError
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, as_one_value
@@ -30,7 +31,7 @@ class TableInput(Input):
         factors = [each for each in "jf" if each in columns]
         if len(reynolds) != 1 or not factors:
             has = f"has the columns {columns}" if columns else f"is {value!r}"
-            raise ValueError(
+            raise InputError(
                 f"{name} must be a DataFrame or a dict with one column 'Re' or 'Re_Dh', and a "
                 f"column 'j', 'f' or both. It {has}."
             )
@@ -41,20 +42,20 @@ class TableInput(Input):
         except (TypeError, ValueError):
             numbers = np.empty(0)
         if numbers.ndim != 2:
-            raise ValueError(f"The columns of {name} must hold numbers, and be of one length.")
+            raise InputError(f"The columns of {name} must hold numbers, and be of one length.")
         numbers = numbers[:, ~np.isnan(numbers[1:]).all(axis=0)]
         if np.isnan(numbers[0]).any() or np.isinf(numbers).any() or (numbers <= 0).any():
-            raise ValueError(f"{name} must hold positive numbers, and an Re for each j and f.")
+            raise InputError(f"{name} must hold positive numbers, and an Re for each j and f.")
         numbers = numbers[:, np.argsort(numbers[0], kind="stable")]
         table: Table = {reynolds[0]: numbers[0].tolist()}
         for factor, column in zip(factors, numbers[1:], strict=True):
             if np.isnan(column).all():
                 continue
             if len(set(numbers[0][~np.isnan(column)])) < 2:
-                raise ValueError(f"{name} needs {factor} at two or more values of {reynolds[0]}.")
+                raise InputError(f"{name} needs {factor} at two or more values of {reynolds[0]}.")
             table[factor] = [None if np.isnan(each) else each for each in column.tolist()]
         if len(table) == 1:
-            raise ValueError(f"{name} is empty: give j or f at two or more values of Re.")
+            raise InputError(f"{name} is empty: give j or f at two or more values of Re.")
         return as_one_value(table)
 
 

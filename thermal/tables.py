@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
+from hxopt.errors import InputError
 from thermal.errors import unknown_name
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def published_table(name: str) -> pd.DataFrame:
     folder = files("thermal") / "data"
     names = sorted(f.name.removesuffix(".csv") for f in folder.iterdir() if f.name.endswith(".csv"))
     if name not in names:
-        raise ValueError(unknown_name("There is no published table", name, names))
+        raise InputError(unknown_name("There is no published table", name, names))
     with (folder / f"{name}.csv").open(encoding="utf-8") as text:
         table = pd.read_csv(text)
     table.attrs["units"] = {column: _unit(column) for column in table.columns}

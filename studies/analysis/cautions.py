@@ -8,8 +8,8 @@ from optim.assessment import margin_std
 from optim.functions import Forecast
 from optim.goals import spread
 from optim.refinement import BAND
-from studies.modelling.evidence import Evidence, describe
 from studies.modelling.front import Front
+from studies.modelling.screened_runs import ScreenedRuns, describe
 from studies.problem.runs import FIDELITY, TOP, USABLE
 from surrogates.jumps import find_jump
 
@@ -17,7 +17,7 @@ _NEIGHBOURS = 2  # a prediction rests on this many of the nearest runs
 _SLIGHT = 0.01  # of a constraint's spread over the runs: an excess too small to mention
 
 
-def cautions(front: Front, designs: pd.DataFrame, seen: Evidence) -> list[str]:
+def cautions(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[str]:
     """Return a text for each design; "" where there is nothing to say."""
     if not len(designs):
         return []
@@ -30,7 +30,7 @@ def cautions(front: Front, designs: pd.DataFrame, seen: Evidence) -> list[str]:
     return [" ".join(text for texts in each for text in texts) for each in parts]
 
 
-def _suspected_runs(front: Front, designs: pd.DataFrame, seen: Evidence) -> list[list[str]]:
+def _suspected_runs(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[list[str]]:
     texts: list[list[str]] = [[] for _ in range(len(designs))]
     runs = seen.runs[seen.runs[USABLE] & (seen.runs[FIDELITY] == TOP)]
     suspects = [each for each in seen.suspects if not each.certain and each.run in {*runs["run"]}]

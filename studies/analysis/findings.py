@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim import local_sensitivity
 from optim.functions import Forecaster, as_function
 from optim.pareto import running_volume
 from optim.reported_front import extrapolation
 from optim.sensitivity import sweeps
 from optim.tolerances import scatter
-from studies.analysis.conclusions import Conclusions
 from studies.analysis.notes import screening_notes
-from studies.modelling.evidence import evidence
+from studies.analysis.stored import StoredAnalysis
+from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
 from studies.problem.corrections import correction
@@ -33,25 +34,25 @@ UNFINISHED = "The study has not finished: these are the findings from its runs s
 class Findings:
     """The attributes and methods are those of `Result`, where they are documented."""
 
-    def __init__(self, snapshot: Snapshot, conclusions: Conclusions, folder: Path) -> None:
+    def __init__(self, snapshot: Snapshot, analysis: StoredAnalysis, folder: Path) -> None:
         problem = self._problem = snapshot.problem
-        self._conclusions = conclusions
-        self._evidence = evidence(snapshot.table(), problem, conclusions.suspects)
+        self._analysis = analysis
+        self._screened = screen_runs(snapshot.table(), problem, analysis.suspects)
         self.name, self.folder = problem.name, folder
         self.space, self.goals, self.units = problem.space, problem.goals, dict(problem.units)
-        self.description = problem.to_json() | {"versions": conclusions.versions}
-        self.runs = public(self._evidence.runs, problem)
-        self.evaluated = public(at_level(self._evidence.designs), problem).reset_index(drop=True)
-        self.outputs, self.exact_outputs = conclusions.outputs, problem.exact_outputs
-        self.pareto, self.candidates = conclusions.pareto, conclusions.candidates
-        self.baseline = conclusions.baseline
-        self.quality = conclusions.quality.set_index("output")
-        self.validation, self.sensitivity = conclusions.validation, conclusions.sensitivity
-        self.noise = dict((conclusions.surfaces or {}).get("noise", {}))
-        self.fidelities = conclusions.fidelities
+        self.description = problem.to_json() | {"versions": analysis.versions}
+        self.runs = public(self._screened.runs, problem)
+        self.evaluated = public(at_level(self._screened.designs), problem).reset_index(drop=True)
+        self.outputs, self.exact_outputs = analysis.outputs, problem.exact_outputs
+        self.pareto, self.candidates = analysis.pareto, analysis.candidates
+        self.baseline = analysis.baseline
+        self.quality = analysis.quality.set_index("output")
+        self.validation, self.sensitivity = analysis.validation, analysis.sensitivity
+        self.noise = dict((analysis.surfaces or {}).get("noise", {}))
+        self.fidelities = analysis.fidelities
         self.stopped, self.finished = snapshot.stopped, snapshot.finished
-        notes = [UNFINISHED] * (not self.finished) + screening_notes(self._evidence, folder)
-        notes += conclusions.notes + snapshot.notes
+        notes = [UNFINISHED] * (not self.finished) + screening_notes(self._screened, folder)
+        notes += analysis.notes + snapshot.notes
         self.notes = list(dict.fromkeys(notes))
         self.date = date.today()
         builtin = BuiltIn.from_json(problem.builtin, problem.space)
@@ -68,7 +69,7 @@ class Findings:
         """Return what a column of ours is called, as a user's output may have its usual name."""
         is_of_runs = name in ("condition", "fidelity", "cost")
         return free_name(
-            name, self._evidence.runs.columns if is_of_runs else self.space.names + self.outputs
+            name, self._screened.runs.columns if is_of_runs else self.space.names + self.outputs
         )
 
     def std_column(self, output: str) -> str:
@@ -118,7 +119,7 @@ class Findings:
     def robustness(self, tolerances: Mapping[str, float] | None = None) -> pd.DataFrame:
         tolerances = tolerances or self._problem.tolerances
         if not tolerances:
-            raise ValueError("Give tolerances by variable, such as {'S_w': 0.1}, here or to Study.")
+            raise InputError("Give tolerances by variable, such as {'S_w': 0.1}, here or to Study.")
         rows = []
         for row, design in enumerate(self.candidates["design"]):
             nominal = self.candidates.iloc[[row]]
@@ -136,7 +137,7 @@ class Findings:
         if self._surfaces is not None:
             return self._surfaces.forecast if std else self._surfaces.expect
         if (model := exact_model(self._problem)) is None:
-            raise ValueError(
+            raise InputError(
                 f"The study {self.name!r} has no surfaces to predict from. Run it to its end "
                 "with a surrogate; its stored runs are reused."
             )
@@ -144,7 +145,7 @@ class Findings:
 
     @cached_property
     def _surfaces(self) -> Surfaces | None:
-        return self._conclusions.restored_surfaces(self._problem)
+        return self._analysis.restored_surfaces(self._problem)
 
     def _point(self, at: Mapping[str, Any] | str | None) -> dict[str, Any]:
         if isinstance(at, str):

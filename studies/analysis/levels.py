@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from studies.analysis.conclusions import FIDELITIES
+from studies.analysis.stored import FIDELITIES
 from studies.modelling.surfaces import Surfaces
-from studies.problem.fidelity import DEAREST, TOP_NAME
+from studies.problem.fidelity import MAX_COST_RATIO, TOP_NAME
 from studies.problem.problem import Problem
 from studies.problem.runs import AWAITED, FIDELITY, TOP, at_level, level_costs, spent
 from surrogates.state import describe
@@ -45,7 +45,7 @@ def level_notes(problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None)
         verdicts = surfaces.agreement(level).values() if surfaces else []
         price = spent(at_level(runs, level))
         cost = f" It cost as much as {price:.2g} runs of the model." * (price > 0)
-        if described["model"] and costs[level] >= DEAREST:
+        if described["model"] and costs[level] >= MAX_COST_RATIO:
             notes.append(
                 f"The fidelity {level!r} takes about as long as the model, so it was dropped.{cost}"
             )

@@ -8,11 +8,11 @@ import pandas as pd
 
 from optim.goals import tolerance_notes
 from optim.ties import ties
-from studies.analysis.conclusions import Conclusions
 from studies.analysis.digits import error_text, r2_text
 from studies.analysis.levels import level_notes
-from studies.modelling.evidence import Evidence, describe
+from studies.analysis.stored import StoredAnalysis
 from studies.modelling.front import Front
+from studies.modelling.screened_runs import ScreenedRuns, describe
 from studies.modelling.screening import Suspect
 from studies.problem.problem import Problem
 from studies.problem.runs import FAILED, PLACE, USABLE, at_level, failure_reasons, succeeded
@@ -24,7 +24,7 @@ _MOST_NAMED = 8
 _MARKED = "The column "  # how the error starts if a status column gave it
 
 
-def notes_on(found: Conclusions, front: Front, seen: Evidence) -> list[str]:
+def notes_on(found: StoredAnalysis, front: Front, seen: ScreenedRuns) -> list[str]:
     return [
         *_feasibility(found, front.problem),
         *tolerance_notes(front.goals),
@@ -37,7 +37,7 @@ def notes_on(found: Conclusions, front: Front, seen: Evidence) -> list[str]:
     ]
 
 
-def screening_notes(seen: Evidence, folder: Path) -> list[str]:
+def screening_notes(seen: ScreenedRuns, folder: Path) -> list[str]:
     """Name each run that was left out, with the command that takes it back."""
     runs, notes = seen.runs, []
     places = dict(zip(runs["run"], runs[PLACE], strict=True))
@@ -89,7 +89,7 @@ def _some(texts: list[str], separator: str) -> str:
     )
 
 
-def _feasibility(found: Conclusions, problem: Problem) -> list[str]:
+def _feasibility(found: StoredAnalysis, problem: Problem) -> list[str]:
     goals, nearest = problem.goals, found.candidates
     if len(found.pareto) or not len(nearest):
         return []
@@ -101,11 +101,11 @@ def _feasibility(found: Conclusions, problem: Problem) -> list[str]:
     ]
 
 
-def _fit(found: Conclusions, front: Front) -> list[str]:
+def _fit(found: StoredAnalysis, front: Front) -> list[str]:
     """Only the outputs that the choice rests on are worth a warning."""
     problem, results = front.problem, succeeded(front.runs)
     more = "raise the budget" if problem.model else "`hxopt ask` proposes them"
-    quality, notes = found.quality[found.quality["output"].isin(problem.decisive)], []
+    quality, notes = found.quality[found.quality["output"].isin(problem.goal_outputs)], []
     for name, r2, rmse in quality[["output", "r2", "rmse"]].itertuples(index=False):
         if r2 < POOR_R2:
             notes.append(
@@ -126,7 +126,7 @@ def _fit(found: Conclusions, front: Front) -> list[str]:
                 f"is positive. If it cannot be negative, add the constraint '{name} >= 0'."
             )
     noise = front.surfaces.noise if front.surfaces else {}
-    if noisy := [name for name in noise if name in problem.sources_of(problem.decisive)]:
+    if noisy := [name for name in noise if name in problem.sources_of(problem.goal_outputs)]:
         sizes = ", ".join(f"{name} by ±{error_text(noise[name])}" for name in noisy)
         is_estimated = any(problem.known_noise(name) is None for name in noisy)
         notes.append(
@@ -143,7 +143,7 @@ def _fit(found: Conclusions, front: Front) -> list[str]:
     return notes
 
 
-def _sensitivity(found: Conclusions, problem: Problem) -> list[str]:
+def _sensitivity(found: StoredAnalysis, problem: Problem) -> list[str]:
     if not (problem.space.tied and len(found.sensitivity)):
         return []
     return [
@@ -170,7 +170,7 @@ def _sample(front: Front) -> list[str]:
     return notes
 
 
-def _runs(front: Front, seen: Evidence) -> list[str]:
+def _runs(front: Front, seen: ScreenedRuns) -> list[str]:
     problem, notes = front.problem, []
     screened = [each.run for each in seen.suspects if each.certain]
     is_named = seen.runs["run"].isin(screened) | seen.runs["error"].str.startswith(_MARKED)
@@ -205,7 +205,7 @@ def _runs(front: Front, seen: Evidence) -> list[str]:
     return notes
 
 
-def _candidates(found: Conclusions, front: Front) -> list[str]:
+def _candidates(found: StoredAnalysis, front: Front) -> list[str]:
     chosen, notes = found.candidates, []
     if predicted := int((~chosen["verified"]).sum()):
         notes.append(

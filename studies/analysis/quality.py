@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from studies.analysis.conclusions import QUALITY, VALIDATION
 from studies.analysis.levels import describe_surface
+from studies.analysis.stored import QUALITY, VALIDATION
 from studies.modelling.surfaces import Surfaces
 from studies.problem.problem import Problem
 from studies.problem.runs import USABLE

@@ -1,4 +1,4 @@
-"""From a study's runs to its conclusions: fit quality, the front, candidates and sensitivity."""
+"""From a study's runs to its analysis: fit quality, the front, candidates and sensitivity."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hxopt.errors import InputError
 from optim import local_sensitivity, sobol_indices
 from optim.functions import Forecaster, as_function
 from optim.goals import broken_constraints
 from studies.analysis.cautions import cautions
-from studies.analysis.conclusions import METHOD, SENSITIVITY, Conclusions
 from studies.analysis.levels import level_summary
 from studies.analysis.notes import notes_on
 from studies.analysis.quality import assess
+from studies.analysis.stored import METHOD, SENSITIVITY, StoredAnalysis
 from studies.modelling.base_model import BaseModel
-from studies.modelling.evidence import evidence
 from studies.modelling.front import FLAGS, Front
+from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, exact_model
 from studies.problem.problem import Problem
-from studies.problem.refusals import is_refusal
 from studies.problem.runs import (
     PREDICTED,
     USABLE,
@@ -39,21 +39,19 @@ _MOST_FITTED = 12
 _LIBRARIES = ("hxopt", "numpy", "scipy", "pandas", "scikit-learn", "smt", "pymoo")
 
 
-def conclude(
+def analyse(
     snapshot: Snapshot, estimators: Mapping[str, Any] | None = None, fit: bool = True
-) -> Conclusions:
+) -> StoredAnalysis:
     """Analyse the runs; without `fit`, only for what they show by themselves, which is quick."""
     problem = snapshot.problem
-    seen = evidence(snapshot.table(), problem)
+    seen = screen_runs(snapshot.table(), problem)
     runs = at_level(seen.designs)
     outputs = _reported_outputs(problem, runs)
     surfaces, unfitted = None, []
     if fit and problem.surrogates is not None:
         try:
             surfaces = _fit(snapshot, estimators, seen.designs, outputs)
-        except ValueError as error:
-            if not is_refusal(error):
-                raise
+        except InputError as error:
             unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
     quality, validation = assess(problem, runs, surfaces)
     front = Front(problem, seen.designs, surfaces, outputs)
@@ -62,7 +60,7 @@ def conclude(
     has_checked = problem.model is not None and runs["stage"].isin(["refine", "check"]).any()
     chosen = front.candidates(verified_first=has_checked and not problem.accuracy)
     forecaster = surfaces.expect if surfaces else exact_model(problem) if fit else None
-    found = Conclusions(
+    found = StoredAnalysis(
         versions=versions(),
         notes=[],
         outputs=outputs,
@@ -100,7 +98,7 @@ def _fit(
     problem, top = snapshot.problem, at_level(runs)
     fitted = [name for name in outputs if name not in problem.derived]
     if (count := top.loc[top[USABLE], fitted].count().min()) < FEWEST_RUNS:
-        raise ValueError(f"Surfaces need {FEWEST_RUNS} runs with a result; there are {count}.")
+        raise InputError(f"Surfaces need {FEWEST_RUNS} runs with a result; there are {count}.")
     estimators = estimators or {k: decode(each) for k, each in (problem.surrogates or {}).items()}
     base = BaseModel(snapshot.base) if snapshot.base and problem.base else None
     return Surfaces.fit(problem, base, runs, estimators, fitted)

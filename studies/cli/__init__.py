@@ -6,8 +6,8 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
+from hxopt.errors import InputError
 from studies.cli.arguments import parser
-from studies.problem.refusals import is_refusal
 
 _OUR_FAULT, _USER_MISTAKE, _INTERRUPTED = 1, 2, 130
 
@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if arguments.debug:
             traceback.print_exc()
-        if is_refusal(error):
+        if isinstance(error, InputError | OSError | ImportError):
             print(f"hxopt: {error}", file=sys.stderr)
             return _USER_MISTAKE
         print(

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hxopt.errors import InputError
 from studies.cli.arguments import TABLE_FLAGS
 from studies.examples import copy_example, example_files, summary
 
@@ -33,7 +34,7 @@ def run(arguments: Namespace) -> None:
         study = study_from_table(source.stem, table, arguments)
         print(space_text(study.space, table), flush=True)
     elif flags:
-        raise ValueError(f"--{flags[0]} goes with a table. For a study, set it in the Python file.")
+        raise InputError(f"--{flags[0]} goes with a table. For a study, set it in the Python file.")
     else:
         study = _study(arguments.study)
     from studies import running
@@ -74,9 +75,9 @@ def examples(arguments: Namespace) -> None:
         print("\nRun one: hxopt run NAME    Start from one: hxopt examples NAME --to my_folder")
         return
     if arguments.name not in files:
-        from doe.names import suggestion
+        from hxopt.names import suggestion
 
-        raise ValueError(f"No example {arguments.name!r}. {suggestion(arguments.name, files)}")
+        raise InputError(f"No example {arguments.name!r}. {suggestion(arguments.name, files)}")
     if arguments.to:
         for file in copy_example(arguments.name, Path(arguments.to)):
             print(f"Wrote {file}")
@@ -98,7 +99,7 @@ def ask(arguments: Namespace) -> None:
     from studies.specification import specify
 
     if arguments.to and Path(arguments.to).exists():
-        raise ValueError(f"{arguments.to} exists and may hold results. Choose another name.")
+        raise InputError(f"{arguments.to} exists and may hold results. Choose another name.")
     folder, study = _folder_and_study(arguments)
     with (
         Engine.open(folder, *specify(study, True))
@@ -207,25 +208,25 @@ def _folder_and_study(arguments: Namespace) -> tuple[Path, "Study | None"]:
     is_folder = source.is_dir() and arguments.study not in example_files()
     if is_folder or (source / FILE_NAME).is_file():
         if arguments.out:
-            raise ValueError(f"{source} is the study's folder already; omit --out.")
+            raise InputError(f"{source} is the study's folder already; omit --out.")
         return source, None
     study = _study(arguments.study)
     return _folder(arguments, study), study
 
 
 def _study(source: str) -> "Study":
-    from doe.names import suggestion
+    from hxopt.names import suggestion
     from studies.study import Study
 
     file = example_files().get(source, Path(source))
     if file.is_dir():
-        raise ValueError(f"{source} is a folder. Give the study's Python file, and --out {source}.")
+        raise InputError(f"{source} is a folder. Give the study's Python file, and --out {source}.")
     if not file.is_file():
         known = [*example_files(), *map(str, file.parent.glob("*.py"))]
-        raise ValueError(f"No study file, table or example {source!r}. {suggestion(source, known)}")
+        raise InputError(f"No study file, table or example {source!r}. {suggestion(source, known)}")
     study = _defined_in(file, "study")
     if not isinstance(study, Study):
-        raise ValueError(f"`study` in {file} must be a Study, not a {type(study).__name__}.")
+        raise InputError(f"`study` in {file} must be a Study, not a {type(study).__name__}.")
     # A table named in the file may lie beside it.
     if (
         isinstance(data := study.data, str | Path)
@@ -239,7 +240,7 @@ def _study(source: str) -> "Study":
 def _defined_in(file: Path, name: str) -> Any:
     """Run a user's Python file and take one name from it."""
     if not file.is_file():
-        raise ValueError(f"No file {file}. Give a Python file that defines `{name}`.")
+        raise InputError(f"No file {file}. Give a Python file that defines `{name}`.")
     file = file.absolute()
     if file not in example_files().values():
         from studies.evaluation.shadowing import refuse_shadowing
@@ -252,9 +253,9 @@ def _defined_in(file: Path, name: str) -> Any:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(file)]
         kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-        raise ValueError(f"{file.name}{lines[-1] if lines else ''}: {kind}{error}") from error
+        raise InputError(f"{file.name}{lines[-1] if lines else ''}: {kind}{error}") from error
     if name not in namespace:
-        raise ValueError(f"{file.name} must define `{name}` at its top level.")
+        raise InputError(f"{file.name} must define `{name}` at its top level.")
     return namespace[name]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from studies.analysis.findings import Findings
-from studies.analysis.reasoning import conclude
+from studies.analysis.reasoning import analyse
 from studies.engine import Engine
 from studies.result import result_of
 
@@ -69,7 +69,7 @@ class LiveFiles:
                 findings = result_of(engine)._findings
             else:
                 snapshot = engine.store.snapshot()
-                findings = Findings(snapshot, conclude(snapshot, fit=False), engine.store.folder)
+                findings = Findings(snapshot, analyse(snapshot, fit=False), engine.store.folder)
             write_results(findings, [FRONT] if kind == "front" else [FRONT, REPORT])
         except Exception:  # the runs are worth more than a view of them
             log.exception("The unfinished results could not be written.")

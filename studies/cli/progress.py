@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from optim.pareto import pareto_front
-from studies.analysis.conclusions import Conclusions
-from studies.modelling.evidence import evidence
+from studies.analysis.stored import StoredAnalysis
+from studies.modelling.screened_runs import screen_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     AWAITED,
@@ -31,8 +31,8 @@ def progress_of(folder: str) -> dict[str, Any]:
         snapshot, session, is_running = store.snapshot(), store.session, store.is_in_use()
         budget = budget_of(snapshot.problem, store.first_sample)
     problem, now = snapshot.problem, time.time()
-    stored = snapshot.conclusions and Conclusions.from_json(snapshot.conclusions)
-    runs, designs, _ = evidence(snapshot.table(), problem, stored.suspects if stored else None)
+    stored = snapshot.analysis and StoredAnalysis.from_json(snapshot.analysis)
+    runs, designs, _ = screen_runs(snapshot.table(), problem, stored.suspects if stored else None)
     under_way: list[dict[str, Any]] = [
         {"run": run.name, "seconds": now - (run.started or now), "inputs": run.inputs}
         | {name: value for name in ("condition", "fidelity") if (value := getattr(run, name))}

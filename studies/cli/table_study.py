@@ -11,8 +11,9 @@ import pandas as pd
 
 from doe import Choice, Integer, Real, Space
 from doe.expressions import quote_names
-from doe.names import require_known
 from doe.variables import Variable
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from studies.cli.values import listed, number, pairs
 from studies.study import Study
 from studies.tables import match_columns
@@ -22,7 +23,7 @@ from studies.tables.intake import require_columns
 def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
     inputs = listed(flags.inputs)
     if not inputs or not (flags.maximize or flags.minimize):
-        raise ValueError(
+        raise InputError(
             "A table needs --inputs, and --maximize or --minimize. "
             f"Its columns are: {', '.join(map(str, table.columns))}."
         )
@@ -40,7 +41,7 @@ def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
                 table[each], bounds.get(each), steps.get(each), units.get(each, "")
             )
         except ValueError as error:
-            raise ValueError(f"Input {each}: {error}") from None
+            raise InputError(f"Input {each}: {error}") from None
     return Study(
         name,
         Space(variables, [quote_names(rule, inputs) for rule in flags.rule or ()]),
@@ -85,23 +86,23 @@ def space_text(space: Space, table: pd.DataFrame) -> str:
 def _variable(column: pd.Series, bounds: str | None, step_text: str | None, unit: str) -> Variable:
     values = column.dropna()
     if not len(values):
-        raise ValueError("its column is empty.")
+        raise InputError("its column is empty.")
     if column.dtype.kind not in "fiu":
         if bounds or step_text:
-            raise ValueError("it holds text, so it takes no --bounds or --step.")
+            raise InputError("it holds text, so it takes no --bounds or --step.")
         return Choice(_levels(values))
     step = number(step_text or "0", "--step") or None
     low, high = float(values.min()), float(values.max())
     if bounds is not None:
         if bounds.count(":") != 1:
-            raise ValueError(f"--bounds takes NAME=LOW:HIGH; got {bounds!r}.")
+            raise InputError(f"--bounds takes NAME=LOW:HIGH; got {bounds!r}.")
         low, high = (number(each, "--bounds") for each in bounds.split(":"))
     elif step and step > 0 and not _on_steps(values, low, step):
         # Runs from 4.12 to 9.88 in steps of 0.5 mean 4.5, 5.0, ..., not 4.12, 4.62, ...
         low = round(math.ceil(low / step - 1e-9) * step, 12)
         high = round(math.floor(high / step + 1e-9) * step, 12)
         if low > high:
-            raise ValueError(f"no multiple of {step:g} lies among its runs; give --bounds.")
+            raise InputError(f"no multiple of {step:g} lies among its runs; give --bounds.")
     if low == high:
         return Choice([low], unit)
     # Whole numbers without a unit are counts, such as rows.

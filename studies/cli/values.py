@@ -3,6 +3,8 @@
 import math
 import re
 
+from hxopt.errors import InputError
+
 
 def listed(texts: list[str] | None) -> list[str]:
     return [name.strip() for text in texts or [] for name in text.split(",") if name.strip()]
@@ -15,7 +17,7 @@ def pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
         for pair in re.split(r",(?=[^,=]+=)", text):
             name, equals, value = pair.partition("=")
             if not (name.strip() and equals and value.strip()):
-                raise ValueError(f"{flag} takes NAME=VALUE; got {pair!r}.")
+                raise InputError(f"{flag} takes NAME=VALUE; got {pair!r}.")
             found[name.strip()] = value.strip()
     return found
 
@@ -26,5 +28,5 @@ def number(text: str, flag: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"{flag} needs a number with a decimal point; got {text!r}.")
+        raise InputError(f"{flag} needs a number with a decimal point; got {text!r}.")
     return value

@@ -13,6 +13,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hxopt.errors import InputError
+
 from .records import SolverError, suggestion
 
 _MOST_CHARACTERS = 4000
@@ -48,7 +50,7 @@ def judge(
 def magnitude(value: Any, unit: str | None) -> Any:
     """Return a quantity's number or array in `unit`, and any other value as it is.
 
-    Raises ValueError with the end of a sentence that begins with the output's name.
+    Raises InputError with the end of a sentence that begins with the output's name.
     """
     # pint by its method, as applications subclass its Quantity.
     if hasattr(type(value), "m_as"):
@@ -71,8 +73,8 @@ def magnitude(value: Any, unit: str | None) -> Any:
             return convert(convert(plain, given, "K", ""), "K", unit, "") - zero
         return convert(plain, given, unit or "", "")
     if unit:
-        raise ValueError(f"is in {given}, which cannot be converted to its unit {unit!r}.")
-    raise ValueError(f"is in {given}, but has no unit in the study. Give it one in `units`.")
+        raise InputError(f"is in {given}, which cannot be converted to its unit {unit!r}.")
+    raise InputError(f"is in {given}, but has no unit in the study. Give it one in `units`.")
 
 
 def _number(value: Any) -> float:
@@ -93,7 +95,7 @@ def _number(value: Any) -> float:
         shown = "infinite"
     except Exception:  # any object may turn up beside the outputs
         shown = reprlib.repr(value)
-    raise ValueError(f"is {shown}, where one finite number is needed.")
+    raise InputError(f"is {shown}, where one finite number is needed.")
 
 
 def describe_exception(error: BaseException, folder: Path) -> str:

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from hxopt.errors import InputError
+
 from . import journal
 from .cluster import ClusterBackend
 from .command import Command
@@ -76,12 +78,12 @@ class Evaluator:
     ) -> None:
         for model in models.values():
             if not callable(model):
-                raise ValueError(f"The model must be a function or a Command, not {model!r}.")
+                raise InputError(f"The model must be a function or a Command, not {model!r}.")
         for name, count, least in (("jobs", jobs, 1), ("retries", retries, 0)):
             if not isinstance(count, numbers.Integral) or count < least:
-                raise ValueError(f"{name} must be a whole number from {least} up, not {count!r}.")
+                raise InputError(f"{name} must be a whole number from {least} up, not {count!r}.")
         if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
-            raise ValueError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
+            raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
         grace_seconds()
         folder = Path(folder).absolute()
         commands = {k: m._snapshot(folder) for k, m in models.items() if isinstance(m, Command)}

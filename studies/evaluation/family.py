@@ -15,6 +15,8 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from hxopt.errors import InputError
+
 # The exit status of a keeper that was itself sent a signal.
 STOPPED_FROM_OUTSIDE = 213
 # The exit statuses after a signal to stop: as Python and as a shell give them, and on Windows.
@@ -35,7 +37,7 @@ def grace_seconds() -> float:
     with contextlib.suppress(ValueError):
         if 0 <= float(text) < float("inf"):
             return float(text)
-    raise ValueError(f"HXOPT_GRACE_SECONDS must be a number of seconds, not {text!r}.")
+    raise InputError(f"HXOPT_GRACE_SECONDS must be a number of seconds, not {text!r}.")
 
 
 def running(processes: Iterable[Any]) -> list[Any]:

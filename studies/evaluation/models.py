@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 
 from doe.design import require_count
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim.functions import evaluate
 from studies.evaluation import Command, Evaluator, Outcome, Task
 from studies.evaluation.answers import describe_exception, judge, magnitude
@@ -40,7 +41,7 @@ def check_model(model: Any, problem: Problem, level: str = TOP) -> Any:
     if isinstance(model, Command):
         for values in problem.conditions.values():
             if unset := [name for name in settings if name not in values]:
-                raise ValueError(f"A Command needs {unset[0]} in every condition.")
+                raise InputError(f"A Command needs {unset[0]} in every condition.")
         return model._bound(problem.space, problem.derived, settings)
     if (parameters := keywords(model)) is None:
         return model
@@ -56,7 +57,7 @@ def check_model(model: Any, problem: Problem, level: str = TOP) -> Any:
         for name, is_needed in parameters.items():
             if is_needed and name not in [*names, *values]:
                 cure = "Set it in every condition" if name in settings else "Add it to the space"
-                raise ValueError(
+                raise InputError(
                     f"{label.capitalize()} needs {name!r}, which is not a variable. {cure}, "
                     "or give it a default."
                 )
@@ -300,7 +301,7 @@ def _plain(name: str, values: Any, problem: Problem) -> Any:
         values = magnitude(values, problem.units.get(name))
     except ValueError as error:
         if name in problem.run_outputs():
-            raise ValueError(f"Output {name!r} {error}") from None
+            raise InputError(f"Output {name!r} {error}") from None
         return np.nan
     if np.iscomplexobj(values):
         values = np.ma.masked_where(np.imag(values) != 0, np.real(values))

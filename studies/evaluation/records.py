@@ -9,8 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from hxopt.errors import InputError
 
-class EvaluationError(ValueError):
+
+class EvaluationError(InputError):
     """No run can go ahead. The cause lies outside the design, so no run is marked as failed."""
 
 

@@ -6,12 +6,14 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-_PACKAGES = ("doe", "optim", "studies", "surrogates", "thermal")
+from hxopt.errors import InputError
+
+_PACKAGES = ("doe", "hxopt", "optim", "studies", "surrogates", "thermal")
 _study_files: set[Path | None] = set()
 
 
 def refuse_shadowing(folders: Iterable[str | Path], study_file: Path | None = None) -> None:
-    """Raise ValueError if a folder that Python searches first has a namesake of a package of ours.
+    """Raise InputError if a folder that Python searches first has a namesake of a package of ours.
 
     Which of the two is imported would depend on the process and on the order of the imports.
     `study_file` may have such a name, provided that it has not been imported under it.
@@ -24,7 +26,7 @@ def refuse_shadowing(folders: Iterable[str | Path], study_file: Path | None = No
             for file in (folder / f"{name}.py", folder / name / "__init__.py"):
                 if file.is_file() and not (file in _study_files and _is_ours(name)):
                     shown = file.parent if file.stem == "__init__" else file
-                    raise ValueError(
+                    raise InputError(
                         f"{shown} has the same name as hxopt's package {name!r}, and Python can "
                         f"import only one of them. Rename it, for example to my_{shown.name}, and "
                         "change the lines that import it."

@@ -9,6 +9,8 @@ import os
 import re
 from pathlib import Path
 
+from hxopt.errors import InputError
+
 _HOME = Path(__file__).parent
 
 
@@ -40,7 +42,7 @@ def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
 
     Raises
     ------
-    ValueError
+    InputError
         If there is no such example, or one of its files exists already. Nothing is then written.
 
     Examples
@@ -52,16 +54,16 @@ def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
     """
     files = example_files()
     if name not in files:
-        from doe.names import suggestion
+        from hxopt.names import suggestion
 
-        raise ValueError(f"No example {name!r}. {suggestion(name, files)}")
+        raise InputError(f"No example {name!r}. {suggestion(name, files)}")
     folder, text = Path(folder).expanduser(), files[name].read_text(encoding="utf-8")
     contents = {folder / files[name].name: _with_files_beside_it(text).encode()}
     contents |= {folder / file.relative_to(_HOME): file.read_bytes() for file in _needed_by(text)}
     for target in contents:
         in_the_way = [above for above in target.parents if not above.is_dir()]
         if taken := next(filter(os.path.lexists, [target, *in_the_way]), None):
-            raise ValueError(f"{taken} exists already, so nothing was copied. Use another folder.")
+            raise InputError(f"{taken} exists already, so nothing was copied. Use another folder.")
     for target, data in contents.items():
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("xb") as file:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from studies.export.files import write_files
 from studies.export.formats import FORMATS
 from studies.export.handoff import handoff
@@ -35,7 +36,7 @@ def export(
     format = str(format).lower()
     require_known([format], [*FORMATS, "handoff"], "the formats")
     if units and format not in _BARE_NUMBERS:
-        raise ValueError(
+        raise InputError(
             f"{format} files name their units, so omit units= (or --unit). "
             f"It is for {', '.join(_BARE_NUMBERS)}."
         )
@@ -43,7 +44,7 @@ def export(
     _check_place(format, path)
     selection = Selection(result, designs, names, fixed, geometry, units)
     if not selection.designs and (format == "handoff" or FORMATS[format].for_cad):
-        raise ValueError(
+        raise InputError(
             "The front is empty, as no design meets the constraints. The candidates are the "
             "nearest to feasible: export those."
             if len(result.candidates)
@@ -61,12 +62,12 @@ def _check_place(format: str, path: Path) -> None:
     if format == "handoff" or FORMATS[format].each:
         endings = {".zip", *(each.suffix.lower() for each in FORMATS.values()), ".stp"}
         if ending in endings and not path.is_dir():
-            raise ValueError(
+            raise InputError(
                 f"{format} writes a folder, with files named after the designs. "
                 f"Give a folder, such as {path.with_suffix('')}."
             )
     elif ending != (suffix := FORMATS[format].suffix):
         example = path / f"designs{suffix}" if path.is_dir() else path.with_suffix(suffix)
-        raise ValueError(
+        raise InputError(
             f"{format} writes one file. Give a name that ends in {suffix}, such as {example}."
         )

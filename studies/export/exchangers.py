@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.export.shapes import AXES, Bend, Cylinder, Dimension, Flow, Point, Prism, Shape
 from thermal import CrossFlowPlate, FinnedTube, TwistedTape, WireOnTube
 from thermal.model import ThermalModel
@@ -20,7 +21,7 @@ def shapes_of(model: ThermalModel, dimensions: Mapping[str, Any]) -> Items:
     for kind, build in _BUILDERS.items():
         if isinstance(model, kind):
             return build(SimpleNamespace(**dimensions))
-    raise ValueError(f"{type(model).__name__} has no shapes. Give geometry a function instead.")
+    raise InputError(f"{type(model).__name__} has no shapes. Give geometry a function instead.")
 
 
 def simplification(dimensions: Mapping[str, Any]) -> str:

@@ -6,8 +6,10 @@ import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from hxopt.errors import InputError
 
-class WriteError(OSError, ValueError):
+
+class WriteError(OSError, InputError):
     """A file cannot be written. It is a ValueError too, as callers of release 0.1.0 catch that."""
 
 
@@ -32,16 +34,16 @@ def write_files(contents: Mapping[Path, bytes]) -> list[Path]:
 
 def _make_room(path: Path) -> None:
     if path.is_dir():
-        raise ValueError(f"{path} is a folder, but a file is to go there. Give a file's name.")
+        raise InputError(f"{path} is a folder, but a file is to go there. Give a file's name.")
     for folder in path.parents:
         if folder.is_file():
-            raise ValueError(f"{folder} is a file, but a folder is to go there. Give another name.")
+            raise InputError(f"{folder} is a file, but a folder is to go there. Give another name.")
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.is_file():
         # On Windows this fails while Excel holds the file: before any other file is replaced.
         path.open("r+b").close()
     elif path.exists():
-        raise ValueError(f"{path} is not an ordinary file. Give a file's name.")
+        raise InputError(f"{path} is not an ordinary file. Give a file's name.")
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hxopt.errors import InputError
 from studies.export.shapes import Dimension, Flow, Geometry, Shape, across, direction
 from studies.export.views import View
 
@@ -160,7 +161,7 @@ def arrange(geometry: Geometry) -> list[Panel]:
     dimensions = [each for each in dimensions if not np.allclose(each.start, each.end, 0, 5e-4)]
     letters = sorted({(each.detail, each.view) for each in dimensions if each.detail})
     if len(letters) > _MOST_DETAILS or len(dict(letters)) < len(letters):
-        raise ValueError(f"a sheet has room for {_MOST_DETAILS} details, each in one view.")
+        raise InputError(f"a sheet has room for {_MOST_DETAILS} details, each in one view.")
     area, panels = _AREA.copy(), []
     for index, (letter, _) in enumerate(letters):
         width = np.ptp(_AREA[:, 0]) / len(letters)
@@ -201,7 +202,7 @@ def _main_views(geometry: Geometry, sections: list[Panel], area: np.ndarray) -> 
         side.origin[0] = max(front.extent[1, 0], top.extent[1, 0]) + _GAP - side.extent[0, 0]
         if _centred(panels, area):
             return panels
-    raise ValueError("its dimensions do not fit on a sheet. Give fewer, or shorter names.")
+    raise InputError("its dimensions do not fit on a sheet. Give fewer, or shorter names.")
 
 
 def _overall(shapes: list[Shape]) -> list[list[Dimension]]:
@@ -231,7 +232,7 @@ def _detail(
             panel = Panel(title, view, view.window, scale, dimensions)
             if _centred([panel], place):
                 return panel
-    raise ValueError(f"the dimensions of detail {letter} do not fit. Give fewer, or shorter names.")
+    raise InputError(f"the dimensions of detail {letter} do not fit. Give fewer, or shorter names.")
 
 
 def _centred(panels: list[Panel], area: np.ndarray) -> bool:

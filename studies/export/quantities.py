@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
 from studies.export.text import plain
 from studies.problem.units import convert
 from studies.tables.cells import parse_number
@@ -68,11 +69,11 @@ class Parameter:
 def fixed_parameter(name: str, value: Any) -> Parameter:
     """From a number, a truth value, text such as "4.95 mm", or a word."""
     if not isinstance(name, str) or not name.strip():
-        raise ValueError(f"The names in fixed must be text; got {name!r}.")
+        raise InputError(f"The names in fixed must be text; got {name!r}.")
     if isinstance(value, numbers.Real | np.bool_) and math.isfinite(value):
         return Parameter(name, plain(value))
     if not isinstance(value, str) or not value.strip():
-        raise ValueError(f"fixed takes a number, or text such as '4.95 mm'; got {name}={value!r}.")
+        raise InputError(f"fixed takes a number, or text such as '4.95 mm'; got {name}={value!r}.")
     text, unit = value.strip(), ""
     if text.lower() in ("true", "false"):
         return Parameter(name, text.lower() == "true")
@@ -82,5 +83,5 @@ def fixed_parameter(name: str, value: Any) -> Parameter:
     if number is None:
         return Parameter(name, value.strip())
     if "," in text or number.point is None or not math.isfinite(number.point):
-        raise ValueError(f"Write {name}={value!r} in fixed as a number with a decimal point.")
+        raise InputError(f"Write {name}={value!r} in fixed as a number with a decimal point.")
     return Parameter(name, number.point, unit or number.unit)

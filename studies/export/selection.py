@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from doe.names import require_known, suggestion
+from hxopt.errors import InputError
+from hxopt.names import require_known, suggestion
 from studies.export.exchangers import drawn_units, shapes_of, simplification
 from studies.export.quantities import LENGTHS, Parameter, Value, fixed_parameter
 from studies.export.shapes import Dimension, Flow, Geometry, Shape
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from studies.analysis.findings import Findings
 
 
-class GeometryError(ValueError):
+class GeometryError(InputError):
     """A design has no shapes, or cannot be built."""
 
 
@@ -67,10 +68,10 @@ class Selection:
         self._fixed = {k: fixed_parameter(k, v) for k, v in _mapping(fixed, "fixed").items()}
         for name in self._fixed:
             if name in result.pareto or name in result.candidates or name == "status":
-                raise ValueError(f"{name} is in the study's results, so it cannot be in fixed.")
+                raise InputError(f"{name} is in the study's results, so it cannot be in fixed.")
         is_model = isinstance(geometry, ThermalModel)
         if isinstance(geometry, type) or not (geometry is None or callable(geometry)):
-            raise ValueError(
+            raise InputError(
                 "geometry takes a built-in model, such as WireOnTube(rows=4), or a function that "
                 f"turns a design into shapes; got {geometry!r}."
             )
@@ -108,7 +109,7 @@ class Selection:
         lengths = [each for each in design.parameters if each.for_cad().cad_unit in LENGTHS]
         asked = {unit for unit in map(self._target_unit, lengths) if unit}
         if len(asked) > 1:
-            raise ValueError(
+            raise InputError(
                 "SOLIDWORKS and Creo take all lengths in one unit, but units gives "
                 f"{' and '.join(sorted(asked))}. Give one, such as {{'mm': 'm'}}."
             )
@@ -132,14 +133,14 @@ class Selection:
                 made = shapes_of(self._model.model, sizes)
                 made = takewhile(lambda item: measured or not isinstance(item, Dimension), made)
             else:
-                raise ValueError(
+                raise InputError(
                     "the study has no geometry. Give geometry= (or --geometry) a built-in model, "
                     "or a function that turns a design into shapes: see docs/export.md."
                 )
             items = list(made) if isinstance(made, Iterable) else [made]
             for item in items:
                 if not isinstance(item, Shape | Dimension | Flow):
-                    raise ValueError(
+                    raise InputError(
                         "geometry must give Cylinder, Prism, Bend, Dimension or Flow, "
                         f"not {item!r}."
                     )
@@ -165,9 +166,9 @@ class Selection:
         )
         for key, unit in units.items():
             if not isinstance(unit, str) or not unit.strip():
-                raise ValueError(f"units must give a unit in text for {key}; got {unit!r}.")
+                raise InputError(f"units must give a unit in text for {key}; got {unit!r}.")
             if not present.get(key, key):
-                raise ValueError(f"{key} has no unit in the study, so it cannot be converted.")
+                raise InputError(f"{key} has no unit in the study, so it cannot be converted.")
             Parameter(key, 1.0, present.get(key, key)).converted(unit)
         return dict(units)
 
@@ -218,7 +219,7 @@ class Selection:
         drawn = _drawn(self._model, dimensions)
         for name in sorted(self._fixed.keys() & drawn.keys()):
             if self._model and name not in self._model.model.inputs:
-                raise ValueError(f"{name} follows from other dimensions, so it cannot be in fixed.")
+                raise InputError(f"{name} follows from other dimensions, so it cannot be in fixed.")
         for name, each in (drawn | self._fixed).items():
             parameters.setdefault(name, drawn.get(name, each))
         if changed := self._changed(row, parameters):
@@ -246,13 +247,13 @@ class Selection:
         require_known(self.names, [*self.units, *inputs, *self.result.outputs], "names")
         for name, new in self.names.items():
             if not isinstance(new, str) or not new.strip():
-                raise ValueError(f"names must give a name in text for {name}; got {new!r}.")
+                raise InputError(f"names must give a name in text for {name}; got {new!r}.")
         self.names = {name: one_line(new) for name, new in self.names.items()}
         owners: dict[str, str] = {}
         for name in dict.fromkeys([*self.units, *self.table.columns, "status"]):
             new = self.names.get(name, name)
             if owners.setdefault(new, name) != name:
-                raise ValueError(
+                raise InputError(
                     f"{owners[new]} and {name} would both be called {new!r}. "
                     "Give each a name of its own in names."
                 )
@@ -278,7 +279,7 @@ def source_of(result: "Findings", run: str = "") -> str:
 
 class _Values(dict[str, Value]):
     def __missing__(self, name: str) -> Value:
-        raise ValueError(
+        raise InputError(
             f"the design has no {name!r}. {suggestion(name, self)} Or add it to fixed."
         )
 
@@ -301,7 +302,7 @@ def _rounded(value: Value) -> Value:
 
 def _mapping(given: Mapping[str, Any] | None, name: str) -> Mapping[str, Any]:
     if given is not None and not isinstance(given, Mapping):
-        raise ValueError(f"{name} must be a dict by name, such as {{'S_w': ...}}; got {given!r}.")
+        raise InputError(f"{name} must be a dict by name, such as {{'S_w': ...}}; got {given!r}.")
     return given or {}
 
 
@@ -312,14 +313,14 @@ def _chosen(result: "Findings", designs: str | Iterable[str]) -> tuple[str, pd.D
     given = designs if isinstance(designs, Iterable) and not isinstance(designs, str) else [designs]
     ids = list(dict.fromkeys(map(str, given)))
     if not ids:
-        raise ValueError("designs is empty. Give 'candidates', 'front', or ids such as ['P001'].")
+        raise InputError("designs is empty. Give 'candidates', 'front', or ids such as ['P001'].")
     # Without a front, the only designs are the infeasible candidates.
     known = (result.pareto if len(result.pareto) else result.candidates).set_index("design")
     for each in ids:
         if each in tables:
-            raise ValueError(f"Give designs={each!r} alone, not in a list of ids.")
+            raise InputError(f"Give designs={each!r} alone, not in a list of ids.")
         if each not in known.index:
-            raise ValueError(
+            raise InputError(
                 f"There is no design {each!r}. {suggestion(each, [*tables, *known.index])}"
             )
     return "selected", known.loc[ids].reset_index()

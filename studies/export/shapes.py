@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 
 Point = tuple[float, float, float]
 AXES = ("x", "y", "z")
@@ -34,7 +35,7 @@ class Shape:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise ValueError(f"A {type(self).__name__} takes a name first, not {self.name!r}.")
+            raise InputError(f"A {type(self).__name__} takes a name first, not {self.name!r}.")
         require_known([self.axis], AXES, f"the axis of {self.name!r}")
         _set_points(self, "at", 3)
 
@@ -59,11 +60,11 @@ class Shape:
         15
         """
         if not (_is_number(count) and count >= 0 and count == int(count)):
-            raise ValueError(f"{self.name!r} needs a whole number of copies, not {count!r}.")
+            raise InputError(f"{self.name!r} needs a whole number of copies, not {count!r}.")
         if not all(map(_is_number, (x, y, z))) or (count > 1 and not (x or y or z)):
-            raise ValueError(f"The copies of {self.name!r} need a step in mm, such as x=5.")
+            raise InputError(f"The copies of {self.name!r} need a step in mm, such as x=5.")
         if self.count * count > _MOST_COPIES:
-            raise ValueError(f"{self.name!r} has over {_MOST_COPIES:,} copies. Draw fewer.")
+            raise InputError(f"{self.name!r} has over {_MOST_COPIES:,} copies. Draw fewer.")
         step = (float(x), float(y), float(z))
         return self if count == 1 else replace(self, repeats=(*self.repeats, (int(count), step)))
 
@@ -74,11 +75,11 @@ class Shape:
     def _require_positive(self, *names: str) -> None:
         for name in names:
             if not (_is_number(value := getattr(self, name)) and value > 0):
-                raise ValueError(f"The {name} of {self.name!r} must be above 0, not {value!r}.")
+                raise InputError(f"The {name} of {self.name!r} must be above 0, not {value!r}.")
 
     def _require_wall(self, diameter: float, bore: float) -> None:
         if not (_is_number(bore) and 0 <= bore < diameter):
-            raise ValueError(
+            raise InputError(
                 f"The bore of {self.name!r} must be from 0 to under its diameter, not {bore!r}."
             )
 
@@ -162,14 +163,14 @@ class Prism(Shape):
         corners = tuple(a for a, b in zip(ring, ring[1:] + ring[:1], strict=True) if a != b)
         object.__setattr__(self, "outline", corners)
         if len(corners) < 3 or not _is_simple(np.array(corners)):
-            raise ValueError(
+            raise InputError(
                 f"The outline of {self.name!r} needs three or more corners, in order around an "
                 "area, and must not cross itself."
             )
         if not _is_number(self.twist) or (self.twist and self.holes):
-            raise ValueError(f"The twist of {self.name!r} is in degrees, and allows no holes.")
+            raise InputError(f"The twist of {self.name!r} is in degrees, and allows no holes.")
         if self.holes and not _holes_fit(np.array(corners), np.array(self.holes)):
-            raise ValueError(
+            raise InputError(
                 f"The holes of {self.name!r} must lie inside its outline, clear of each other."
             )
 
@@ -214,7 +215,7 @@ class Bend(Shape):
         self._require_positive("diameter", "radius")
         self._require_wall(self.diameter, self.bore)
         if self.radius <= self.diameter / 2:
-            raise ValueError(f"The radius of {self.name!r} must exceed half its diameter.")
+            raise InputError(f"The radius of {self.name!r} must exceed half its diameter.")
         ways = [sign + axis for axis in AXES if axis != self.axis for sign in "+-"]
         require_known([self.toward], ways, f"toward, for {self.name!r} about {self.axis}")
 
@@ -252,12 +253,12 @@ class Dimension:
         _set_points(self, "end", 3)
         axes = across(VIEWS[self.view][0])
         if all(abs(self.end[axis] - self.start[axis]) > 1e-9 for axis in axes):
-            raise ValueError(
+            raise InputError(
                 f"The dimension {self.name!r} is diagonal in the {self.view} view. Let its ends "
                 f"differ in {AXES[axes[0]]} or in {AXES[axes[1]]}, not in both."
             )
         if self.start != self.end and all(self.end[axis] == self.start[axis] for axis in axes):
-            raise ValueError(
+            raise InputError(
                 f"The dimension {self.name!r} is seen end on in the {self.view} view. "
                 "Give it another view."
             )
@@ -285,7 +286,7 @@ class Flow:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise ValueError(f"A Flow takes a name first, not {self.name!r}.")
+            raise InputError(f"A Flow takes a name first, not {self.name!r}.")
         ways = [sign + axis for axis in AXES for sign in "+-"]
         require_known([self.toward], ways, f"toward, for the flow {self.name!r}")
 
@@ -359,6 +360,6 @@ def _set_points(owner: Shape | Dimension, field: str, size: int, many: bool = Fa
         points = [()]
     if any(len(point) != size or not all(map(_is_number, point)) for point in points):
         wanted = f"a list, each item of {size} numbers" if many else "three numbers: (x, y, z)"
-        raise ValueError(f"{field} of {owner.name!r} must be {wanted}.")
+        raise InputError(f"{field} of {owner.name!r} must be {wanted}.")
     stored = tuple(tuple(map(float, point)) for point in points)
     object.__setattr__(owner, field, stored if many else stored[0])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from hxopt.errors import InputError
 from studies.export.selection import Design, Selection
 from studies.export.shapes import AXES, Bend, Cylinder, Prism, Shape, across, direction, turned
 from studies.export.text import one_line
@@ -67,7 +68,7 @@ def step(selection: Selection, design: Design) -> bytes:
     with _quiet():
         writer = STEPCAFControl_Writer()
         if not writer.Transfer(document) or writer.WriteStream(file) != IFSelect_RetDone:
-            raise ValueError(f"The CAD kernel could not write {design.id} as STEP.")
+            raise InputError(f"The CAD kernel could not write {design.id} as STEP.")
     return file.getvalue()
 
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.export.quantities import Parameter
 from studies.export.selection import Selection
 from studies.export.tables import column_units, labelled, with_dimensions
@@ -77,12 +78,12 @@ def _labels(
     for name, new in names.items():
         if found := re.fullmatch(r"(P\d+)(?: - (.+))?", new):
             if any(key == found[1] for key, _ in labels.values()):
-                raise ValueError(f"names gives the Workbench id {found[1]} twice. Give it once.")
+                raise InputError(f"names gives the Workbench id {found[1]} twice. Give it once.")
             labels[name] = found[1], found[2] or name
     if not labels:
         return {name: (f"P{i}", names.get(name, name)) for i, name in enumerate(columns, 1)}
     if missing := [name for name in variables if name not in labels]:
-        raise ValueError(
+        raise InputError(
             f"names gives Workbench ids, but none for {', '.join(missing)}. "
             "Give each variable its id, such as P7."
         )

@@ -11,6 +11,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from hxopt.errors import InputError
 from studies.export.cad_names import INVENTOR, SOLIDWORKS, cad_names
 from studies.export.parameters import as_numbers
 from studies.export.quantities import Parameter
@@ -72,7 +73,7 @@ def _design_table_cell(name: str, given: Parameter, bare: Parameter) -> tuple[st
         name = f"$PRP@{name}" if is_text else f"$VALUE@{name}@EQUATIONS"
     if is_text:
         if not name.startswith("$") or name.upper().startswith("$VALUE@"):
-            raise ValueError(
+            raise InputError(
                 f"{given.name} is text, which the SOLIDWORKS header {name} cannot hold. "
                 f"Name it $PRP@{given.name}, or leave it out of names."
             )

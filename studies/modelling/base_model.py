@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from doe import Sobol
+from hxopt.errors import InputError
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
 from studies.problem.signatures import accepted
@@ -66,7 +67,7 @@ def copy_of(base: Any, problem: Problem) -> dict[str, Any]:
             state = dump(Kriging().fit(X, y))
             surfaces[name] = {"state": state, "X": X.to_dict("list"), "y": y.tolist()}
     if not surfaces:
-        raise ValueError(
+        raise InputError(
             f"base gives none of the outputs {problem.required}; it gives "
             f"{list(outputs.columns)}. Have it return them under the same names."
         )
@@ -93,5 +94,5 @@ def _sample(base: Any, designs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
             else:
                 row |= outputs | {f"{k}_{condition}": v for k, v in outputs.items() if condition}
     if errors and not any(rows):
-        raise ValueError(f"base fails on every design: {errors[0]!r}.") from errors[0]
+        raise InputError(f"base fails on every design: {errors[0]!r}.") from errors[0]
     return pd.DataFrame(rows).select_dtypes("number")

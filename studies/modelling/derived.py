@@ -17,7 +17,7 @@ def fitted_directly(problem: Problem, results: pd.DataFrame) -> list[str]:
     A friction factor is smooth, while the pressure drop behind it may span decades: a small
     error in the one is then a large one in the other.
     """
-    names = [name for name in problem.decisive if name in problem.derived]
+    names = [name for name in problem.goal_outputs if name in problem.derived]
     if not names or len(results) < _FEWEST_RUNS:
         return []
     X = results[problem.space.names].reset_index(drop=True)

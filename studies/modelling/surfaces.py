@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from doe import Space
+from hxopt.errors import InputError
 from optim.functions import Forecast, Forecaster, propagate
 from studies.modelling.base_model import BaseModel
 from studies.modelling.derived import fitted_directly
@@ -49,7 +50,7 @@ def check_regressors(estimators: Mapping[str, Any], space: Space, most_runs: int
                 with warnings.catch_warnings(action="ignore"):
                     prepare(estimator, 0, X).fit(X, 1 + rng.random(len(X)))
             except ValueError as error:
-                raise ValueError(f"The surrogate does not suit this study: {error}") from error
+                raise InputError(f"The surrogate does not suit this study: {error}") from error
 
 
 @dataclass
@@ -85,8 +86,8 @@ class Surfaces:
             try:
                 self.unfitted[name] = self._set_up(name, estimators, usable)
                 self.fitted[name] = clone(self.unfitted[name]).fit(*self._table(name))
-            except ValueError as error:
-                raise ValueError(f"The surface of {name} cannot be fitted: {error}") from error
+            except InputError as error:
+                raise InputError(f"The surface of {name} cannot be fitted: {error}") from error
         return self
 
     @classmethod
@@ -130,7 +131,7 @@ class Surfaces:
     def agreement(self, level: str) -> dict[str, Agreement]:
         """Return what the top level's runs show of a cheaper level, by the outputs it gives."""
         index = list(self.problem.fidelities).index(level)
-        needed = self.problem.sources_of(self.problem.decisive)
+        needed = self.problem.sources_of(self.problem.goal_outputs)
         verdicts = {
             name: each.agreement_[index] for name, each in self.fitted.items() if name in needed
         }

@@ -8,7 +8,8 @@ import pandas as pd
 
 import thermal
 from doe import Space
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from studies.problem.units import convert
 from thermal.model import Batch, ThermalModel
 
@@ -35,7 +36,7 @@ class BuiltIn:
             elif variable.is_text != is_text:
                 names = f"one of {list(choices)}" if choices else "a name"
                 kind = f"{names}: use a Choice" if is_text else "a number, not text"
-                raise ValueError(f"{name} of {type(model).__name__} is {kind}.")
+                raise InputError(f"{name} of {type(model).__name__} is {kind}.")
             elif not is_text:
                 self._converted(name, np.ones(1))
 
@@ -110,7 +111,7 @@ class BuiltIn:
             if unit:
                 values = convert(values, unit, self.model.inputs[name].unit, name)
             if (values != fixed).any():
-                raise ValueError(
+                raise InputError(
                     f"The model fixes {name} = {fixed!s}, but the table has runs at other values. "
                     f"Make {name} a variable, or leave those rows out."
                 )

@@ -9,9 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from hxopt.errors import InputError
+
 TOP_NAME = "model"  # what reports call the top level
 TRIAL_SHARE = 0.15  # of the budget: the most that a level gets until it has proved itself
-DEAREST = 0.8  # a level whose runs take this share of the model's time saves nothing
+MAX_COST_RATIO = 0.8  # a level whose runs take this share of the model's time saves nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,30 +58,30 @@ class Fidelity:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise ValueError(
+            raise InputError(
                 f"A Fidelity takes its name first, such as 'coarse'; got {self.name!r}."
             )
         if self.name == TOP_NAME or self.name != self.name.strip():
-            raise ValueError(
+            raise InputError(
                 f"A Fidelity cannot be called {self.name!r}: {TOP_NAME!r} is the top level, and "
                 "tables lose the blanks around a name. Call it 'coarse', for example."
             )
         if self.model is None and self.data is None and not self.cost:
-            raise ValueError(
+            raise InputError(
                 f"Fidelity {self.name!r} needs model= or data=; or cost=, if you run it by hand."
             )
         if isinstance(self.model, type) or not (self.model is None or callable(self.model)):
-            raise ValueError(
+            raise InputError(
                 f"The model of Fidelity {self.name!r} must be a function, a Command or an instance "
                 f"of a thermal model; got {self.model!r:.80}."
             )
         if not isinstance(self.data, pd.DataFrame | str | Path | None):
-            raise ValueError(f"The data of Fidelity {self.name!r} must be a DataFrame or a path.")
+            raise InputError(f"The data of Fidelity {self.name!r} must be a DataFrame or a path.")
         cost = self.cost
         if cost is not None and not (
             isinstance(cost, numbers.Real) and math.isfinite(cost) and 0 <= cost < 1
         ):
-            raise ValueError(
+            raise InputError(
                 f"The cost of Fidelity {self.name!r} is a share of one run of the study's model, "
                 f"from 0 to under 1, such as 0.1; got {cost!r}."
             )

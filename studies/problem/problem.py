@@ -16,8 +16,9 @@ import pandas as pd
 from doe import Choice, Integer, Real, Space
 from doe.design import require_count
 from doe.expressions import Formula
-from doe.names import require_known
 from doe.variables import Variable
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from optim import Goals
 from optim.tolerances import check_tolerances
 from surrogates.parameters import decode, encode
@@ -54,6 +55,7 @@ class Problem:
     geometry: dict[str, Any] | None  # the built-in model that draws the designs
     noise: dict[str, float] = field(default_factory=dict)  # by output; under "" for all
     failure_values: list[float] = field(default_factory=list)
+    screening: str = "auto"
     conditions: dict[str, dict[str, Any]] = field(default_factory=dict)
     fidelities: dict[str, dict[str, Any]] = field(default_factory=dict)  # cost and fingerprint
     named_outputs: list[str] = field(default_factory=list)  # that a Command looks for
@@ -90,7 +92,7 @@ class Problem:
         return exact
 
     @cached_property
-    def decisive(self) -> list[str]:
+    def goal_outputs(self) -> list[str]:
         """The outputs that the choice of a design rests on, or that the user asked for."""
         names = dict.fromkeys([*self.goals.names, *self.accuracy, *(self.outputs or [])])
         return [name for name in names if name not in self.space.names + self.exact_outputs]
@@ -169,7 +171,7 @@ class Problem:
                 require_count(getattr(self, name), name)
         for name in [*self.space.names, *self.required, *self.derived]:
             if name in RESERVED:
-                raise ValueError(
+                raise InputError(
                     f"The name {name!r} is taken by a column of the result tables. "
                     f"Call it something else, such as '{name}_value'."
                 )
@@ -177,31 +179,32 @@ class Problem:
         self._check_conditions()
         for name, std in self.noise.items():
             if name in self.space.names or name in self.derived or not _is_number(std) or std < 0:
-                raise ValueError(
+                raise InputError(
                     "noise takes a standard deviation, 0 or more, for each output of the model or "
                     f"table, such as {{'dP': 0.5}}; got {name!r}: {std!r}."
                 )
+        require_known([self.screening], ["auto", "warn", "off"], "screening")
         if not all(map(_is_number, self.failure_values)):
-            raise ValueError(
+            raise InputError(
                 f"failure_values takes numbers, such as [-1]; got {self.failure_values}."
             )
         for name in self.goals.objectives:
             if name in self.space.names and self.space.variables[name].is_text:
-                raise ValueError(f"{name} is a choice of names, so it cannot be an objective.")
+                raise InputError(f"{name} is a choice of names, so it cannot be an objective.")
         for condition in self.goals.conditions:
             self.space.check_text(condition)
         if not self.required:
-            raise ValueError(
+            raise InputError(
                 "The objectives and constraints use no output of a model or table. Name one."
             )
         check_tolerances(self.space, self.tolerances)
         for name, limit in self.accuracy.items():
             if name in self.space.names or not (isinstance(limit, numbers.Real) and limit > 0):
-                raise ValueError(
+                raise InputError(
                     f"accuracy takes an error above 0 for each output; got {name!r}: {limit!r}."
                 )
         if self.accuracy and (self.surrogates is None or not self.refine):
-            raise ValueError("accuracy needs a surrogate to refine: remove it, or allow both.")
+            raise InputError("accuracy needs a surrogate to refine: remove it, or allow both.")
         if self.baseline is not None:
             self._check_baseline(self.baseline)
 
@@ -239,9 +242,9 @@ class Problem:
 
     def agrees(self, stored: Mapping[str, Any]) -> bool:
         """Return whether the same runs give the same findings under a stored problem."""
-        return self._essence() == Problem.from_json(stored)._essence()
+        return self._comparison_key() == Problem.from_json(stored)._comparison_key()
 
-    def _essence(self) -> dict[str, Any]:
+    def _comparison_key(self) -> dict[str, Any]:
         data = self.to_json()
         for name in ("named_outputs", "labels", "purpose", "author", "source"):
             del data[name]
@@ -256,9 +259,9 @@ class Problem:
         later = list(self.derived)
         for name, formula in self.formulas.items():
             if name in self.space.names:
-                raise ValueError(f"{name} is both a variable and a derived output; rename one.")
+                raise InputError(f"{name} is both a variable and a derived output; rename one.")
             if early := [used for used in formula.names if used in later]:
-                raise ValueError(
+                raise InputError(
                     f"The derived output {name} uses {early[0]}, which is not yet defined there. "
                     "List each after those it uses, and give it a name of its own."
                 )
@@ -267,21 +270,21 @@ class Problem:
     def _check_conditions(self) -> None:
         for name, has in (("condition", self.conditions), ("fidelity", self.fidelities)):
             if has and name in self.space.names:
-                raise ValueError(
+                raise InputError(
                     f"The name {name!r} is taken by a column of the tables of runs in this study. "
                     "Call the variable something else."
                 )
         for name, values in self.conditions.items():
             if not (isinstance(name, str) and f"x_{name}".isidentifier() and name):
-                raise ValueError(
+                raise InputError(
                     f"A condition's name ends the names of outputs, as in Q_hot, so use letters, "
                     f"digits and _ only; got {name!r}."
                 )
             for key, value in values.items():
                 if key in self.space.names:
-                    raise ValueError(f"{key} is both a variable and set by the condition {name!r}.")
+                    raise InputError(f"{key} is both a variable and set by the condition {name!r}.")
                 if not (isinstance(value, str | bool) or _is_number(value)):
-                    raise ValueError(
+                    raise InputError(
                         f"{key} of the condition {name!r} must be a number or text; got {value!r}."
                     )
 
@@ -291,7 +294,7 @@ class Problem:
             value = baseline.get(name)
             if not (isinstance(value, str) if variable.is_text else _is_number(value)):
                 kind = "one of its names" if variable.is_text else "a number"
-                raise ValueError(f"baseline must give {kind} for {name}; got {value!r}.")
+                raise InputError(f"baseline must give {kind} for {name}; got {value!r}.")
 
 
 def to_json(value: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from doe import Space
+from hxopt.errors import InputError
 from studies.problem.builtin import joined
 from studies.problem.problem import RESERVED, Problem, free_name
 
@@ -16,6 +17,7 @@ from studies.problem.problem import RESERVED, Problem, free_name
 CONDITION, FIDELITY, COST = "@condition", "@fidelity", "@cost"
 USABLE = "@usable"  # its outputs count, though it may lack some
 PREDICTED, PLACE, TRUSTED = "@predicted", "@place", "@trusted"
+SUSPECT = "@suspect"  # it counts as a result, but screening doubts it
 
 AWAITED = ("pending", "running")
 FAILED = ("failed", "timeout")
@@ -83,7 +85,7 @@ class Snapshot:
     stopped: str
     finished: bool
     notes: list[str]
-    conclusions: dict[str, Any] | None  # as stored, if they still hold
+    analysis: dict[str, Any] | None  # as stored, if they still hold
 
     def table(self) -> pd.DataFrame:
         return priced(runs_table(self.runs, self.problem), self.problem)
@@ -105,7 +107,7 @@ def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
             pd.DataFrame({"run": pd.Series([run.name for run in runs], dtype=str)}),
             designs_table([run.inputs for run in runs], space),
             outputs.reindex(columns=named + others),
-            pd.DataFrame(details | {USABLE: details["status"] == "ok"}),
+            pd.DataFrame(details | {USABLE: details["status"] == "ok", SUSPECT: False}),
         ],
         axis=1,
     )
@@ -214,7 +216,8 @@ def by_design(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
         },
         **{
             USABLE: (np.bincount(group, usable, len(numbers)) > 0)
-            & ~leading["status"].isin(AWAITED)
+            & ~leading["status"].isin(AWAITED),
+            SUSPECT: np.bincount(group, table[SUSPECT], len(numbers)) > 0,
         },
     )
     flagged = (table["out_of_range"] != "").to_numpy()
@@ -229,7 +232,7 @@ def _common(values: np.ndarray, name: str, conditions: list[str]) -> np.ndarray:
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     if (high - low > 1e-6 * np.abs(high)).any():
         names = " or ".join(f"{name}_{condition}" for condition in conditions)
-        raise ValueError(f"{name} differs between the conditions. Write {names} in its place.")
+        raise InputError(f"{name} differs between the conditions. Write {names} in its place.")
     return np.asarray(low)
 
 
@@ -257,7 +260,11 @@ def public(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     names = {name: free_name(name[1:], table.columns) for name in shown}
     table = table.rename(columns=names)
     return table[
-        [name for name in table.columns if name not in (*_DETAILS, USABLE) or name[0] != "@"]
+        [
+            name
+            for name in table.columns
+            if name not in (*_DETAILS, USABLE, SUSPECT) or name[0] != "@"
+        ]
     ]
 
 
@@ -268,7 +275,7 @@ def designs_table(designs: Sequence[dict[str, Any]], space: Space) -> pd.DataFra
 
 def output_names(table: pd.DataFrame, space: Space) -> list[str]:
     """Return the outputs in a table of runs, derived ones too."""
-    others = {*RESERVED, *_DETAILS, USABLE, *space.names}
+    others = {*RESERVED, *_DETAILS, USABLE, SUSPECT, *space.names}
     return [name for name in table.columns if name not in others]
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hxopt.errors import InputError
+
 _SPELLINGS = {"C": "degC", "ºC": "degC", "℃": "degC", "deg C": "degC", "F": "degF", "-": ""}
 _NO_TRUE_ZERO = re.compile(r"([°º]|deg(rees?)?_?)?(C|F|Celsius|Fahrenheit)|[℃℉]|dB.*", re.I)
 
@@ -21,12 +23,12 @@ def convert(values: Any, source: str, target: str, name: str) -> Any:
     except Exception:  # pint's parser raises many kinds
         if differs_in_case:
             return values
-        raise ValueError(
+        raise InputError(
             f"{name} is given in {source!r}, which cannot be converted to "
             f"{repr(target) if target else 'a pure number'}. Correct its unit."
         ) from None
     if differs_in_case and not np.allclose(converted, values, rtol=1e-9, atol=0, equal_nan=True):
-        raise ValueError(
+        raise InputError(
             f"{name} is given in {source!r}, which is not {target!r} but may be meant to be. "
             "Correct its unit."
         )

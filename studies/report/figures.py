@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from studies.report import evidence
 from studies.report.explorer import Explorer
 from studies.report.responses import Responses
@@ -39,11 +40,11 @@ def figure(result: "Findings", kind: str = "front", *names: str) -> "graph_objec
     require_known([kind], _KINDS, "plot")
     takes, most = _KINDS[kind]
     if not all(isinstance(name, str) for name in names):
-        raise ValueError(
+        raise InputError(
             f"Give the names one by one, such as plot('front', 'f', 'j'); got {names}."
         )
     if (most is not None and len(names) > most) or len(set(names)) < len(names):
-        raise ValueError(f"plot({kind!r}) takes {takes}, each once; got {', '.join(names)}.")
+        raise InputError(f"plot({kind!r}) takes {takes}, each once; got {', '.join(names)}.")
     drawn = _draw(Summary(result), kind, names, f"plot({kind!r}), which takes {takes}")
     return graph_objects.Figure(drawn["data"], drawn["layout"] | {"template": "none"})
 
@@ -55,14 +56,14 @@ def _draw(summary: Summary, kind: str, names: Sequence[str], where: str) -> Figu
     if kind == "runs":
         return Scatter(summary).runs(*_filled(names, summary.run_axes(), 2))
     if summary.lead is None and not summary.statuses.get("ok"):
-        raise ValueError(f"No run of {result.name!r} has given a result yet: see result.runs.")
+        raise InputError(f"No run of {result.name!r} has given a result yet: see result.runs.")
     if kind == "front":
         return Scatter(summary).front(*front_axes(summary, names))
     if kind == "parallel":
         return Explorer(summary).parallel(*names)
     if kind == "history":
         if not summary.eligible(result.evaluated).any():
-            raise ValueError(
+            raise InputError(
                 "There is no history to draw: no run has only multiples of the step sizes and is "
                 "within the bounds, rules and constraints. See result.runs."
             )
@@ -73,7 +74,7 @@ def _draw(summary: Summary, kind: str, names: Sequence[str], where: str) -> Figu
     require_known(variables, result.space.names, where)
     if kind == "validation":
         if output not in summary.fits:
-            raise ValueError(
+            raise InputError(
                 f"{output} has no surface to validate. Run the study with a surrogate."
             )
         return evidence.validation(summary, output)
@@ -83,10 +84,10 @@ def _draw(summary: Summary, kind: str, names: Sequence[str], where: str) -> Figu
     if kind == "contour":
         pair = _filled(variables, ranked, 2)
         if len(pair) < 2:
-            raise ValueError("A contour needs two variables that vary. Use plot('curves').")
+            raise InputError("A contour needs two variables that vary. Use plot('curves').")
         return responses.contour(output, *pair)
     if result.sensitivity.empty:
-        raise ValueError("Sensitivities need surfaces. Run the study to its end with a surrogate.")
+        raise InputError("Sensitivities need surfaces. Run the study to its end with a surrogate.")
     if kind == "sensitivity":
         return responses.sensitivity(output)
     return responses.local_sensitivity(output)

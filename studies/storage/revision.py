@@ -5,7 +5,8 @@ from dataclasses import replace
 from math import isclose, nan
 from typing import Any
 
-from doe.names import suggestion
+from hxopt.errors import InputError
+from hxopt.names import suggestion
 from studies.evaluation.fingerprints import compare
 from studies.evaluation.models import rate_again, read_again
 from studies.problem.corrections import correction
@@ -43,7 +44,7 @@ def revise(
 def _check_variables(store: Store, earlier: Problem, problem: Problem) -> None:
     old, new = earlier.space, problem.space
     if set(old.names) != set(new.names):
-        raise ValueError(
+        raise InputError(
             f"The {len(store.runs())} runs in {store.folder} vary {old.names}, but the study now "
             f"varies {new.names}. Use a new folder; to reuse the runs, complete the table "
             "`load(folder).runs` and pass it as data."
@@ -52,7 +53,7 @@ def _check_variables(store: Store, earlier: Problem, problem: Problem) -> None:
         was, now = earlier.units.get(name), problem.units.get(name)
         kinds = [space.variables[name].is_text for space in (old, new) if name in space.names]
         if (was and now and was != now) or len(set(kinds)) > 1:
-            raise ValueError(
+            raise InputError(
                 f"{name} has changed its unit or kind (it was in {was!r}) since the runs in "
                 f"{store.folder} were stored. Change it back, or use a new folder."
             )
@@ -62,7 +63,7 @@ def _check_conditions(store: Store, earlier: Problem, problem: Problem, keep_run
     """Conditions may come and go. The designs so far are then run at each new one."""
     old, new = earlier.conditions, problem.conditions
     if bool(old) != bool(new):
-        raise ValueError(
+        raise InputError(
             f"The runs in {store.folder} were made {'with' if old else 'without'} conditions. Use "
             "a new folder; to reuse the runs, pass `load(folder).runs` as data, with a column "
             "'condition' only if the study has conditions."
@@ -74,7 +75,7 @@ def _check_conditions(store: Store, earlier: Problem, problem: Problem, keep_run
         own = [run for run in runs if run.condition == name]
         states = runs_table(own, earlier if name in old else problem)["status"]
         if not states.isin([*FAILED, *AWAITED]).all() or any(r.place or r.by_hand for r in own):
-            raise ValueError(
+            raise InputError(
                 f"The condition {name!r} was {known[name]} for the runs in {store.folder}. Give "
                 f"the new one another name. {_NEW_FOLDER}"
             )
@@ -128,7 +129,7 @@ def _check_model(
     if changes and not is_void:
         if not keep_runs:
             cure = "Give the level another name, and all other runs stay. " * (level != TOP)
-            raise ValueError(
+            raise InputError(
                 f"{label} has changed since the {len(own)} runs in {store.folder} were made "
                 f"({changes}). {cure}{_NEW_FOLDER}"
             )
@@ -175,14 +176,14 @@ def _read_again(
     pairs = [(run, read_again(command, run, problem, store.folder)) for run in runs]
     read = [(old, new) for old, new in pairs if new and old.outcome == "ok" and not old.place]
     if read and all(new.outcome != "ok" for _, new in read):
-        raise ValueError(
+        raise InputError(
             f"With its new outputs, the Command can read none of the finished runs in "
             f"{store.folder}. Nothing was changed. Correct the outputs, or use a new folder.\n"
             f"{read[-1][0].name}: {read[-1][1].error}"
         )
     lost = [old for old, new in pairs if new is None and old.outcome == "ok" and not old.place]
     if lost and not (read or keep_runs):
-        raise ValueError(
+        raise InputError(
             f"The outputs of the Command have changed, but the folders of its {len(lost)} runs are "
             f"no longer in {store.folder / 'runs'}. Restore them. {_NEW_FOLDER}"
         )

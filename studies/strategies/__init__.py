@@ -7,12 +7,12 @@ import math
 
 from doe.space import LARGEST_DESIGN
 from studies.strategies import direct, fidelity, first_sample, refinement
-from studies.strategies.knowledge import EXHAUSTED, Knowledge, Plan, as_runs, budget_of
+from studies.strategies.planning import EXHAUSTED, Plan, PlanningInput, as_runs, budget_of
 
-__all__ = ["Knowledge", "Plan", "budget_of", "propose"]
+__all__ = ["Plan", "PlanningInput", "budget_of", "propose"]
 
 
-def propose(known: Knowledge, n: int | None, slots: int) -> Plan:
+def propose(known: PlanningInput, n: int | None, slots: int) -> Plan:
     """Return up to `n` designs to run next; without `n`, a batch that suits `slots` workers."""
     if known.problem.fidelities:
         return fidelity.propose(known, n, slots, _after_first_sample)
@@ -25,7 +25,7 @@ def propose(known: Knowledge, n: int | None, slots: int) -> Plan:
     return _after_first_sample(known, n, slots)._replace(first_sample=first.first_sample)
 
 
-def _after_first_sample(known: Knowledge, n: int | None, slots: int) -> Plan:
+def _after_first_sample(known: PlanningInput, n: int | None, slots: int) -> Plan:
     space, left = known.problem.space, known.left
     if left < 1:
         return Plan([], f"The budget of {known.budget} {known.budget_unit} is spent.")

@@ -12,7 +12,7 @@ from optim.goals import Goals
 from optim.local_search import polish
 from optim.pareto import ranks, thinned
 from studies.problem.runs import Run, succeeded
-from studies.strategies.knowledge import EXHAUSTED, Knowledge, Plan, as_runs
+from studies.strategies.planning import EXHAUSTED, Plan, PlanningInput, as_runs
 
 _BROODS = 25  # in a row without a new design, before the search gives up
 _POLISH_FROM = 0.4  # of the budget
@@ -24,7 +24,7 @@ def population_for(budget: int) -> int:
     return int(np.clip(budget // 25, _SMALLEST, 100))
 
 
-def breed(known: Knowledge, n: int | None) -> Plan:
+def breed(known: PlanningInput, n: int | None) -> Plan:
     """Return up to `n` designs of the present generation; without `n`, all that it still lacks.
 
     Its parents are the best results from before it began. So the search holds no state of its

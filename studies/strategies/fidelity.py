@@ -11,13 +11,14 @@ import pandas as pd
 
 from doe import LatinHypercube
 from doe.space_filling import farthest_points, fill_gaps
+from hxopt.errors import InputError
 from optim.assessment import cost_std, margin_std
 from optim.functions import Forecast, propagate
 from optim.goals import spread
 from optim.refinement import BAND, runs_for_accuracy
 from studies.modelling.failures import FailureMap
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, check_regressors
-from studies.problem.fidelity import DEAREST, TRIAL_SHARE
+from studies.problem.fidelity import MAX_COST_RATIO, TRIAL_SHARE
 from studies.problem.runs import (
     AWAITED,
     FIDELITY,
@@ -33,7 +34,7 @@ from studies.problem.runs import (
     timed_levels,
 )
 from studies.strategies import first_sample, refinement
-from studies.strategies.knowledge import Knowledge, Plan, as_runs, dimensions
+from studies.strategies.planning import Plan, PlanningInput, as_runs, dimensions
 from surrogates.multi_fidelity import PROOF_RUNS
 
 _CHEAP_SHARE = 0.6  # of the budget, at most, for all cheap levels together
@@ -45,10 +46,10 @@ _LEAST_COST = 0.01  # also a free run takes time to fit
 _VERIFYING = 0.005  # what a top-level run gains even where all is known, as a share of the range
 _ROUNDING = 1e-9
 
-AtTop = Callable[[Knowledge, int | None, int], Plan]
+AtTop = Callable[[PlanningInput, int | None, int], Plan]
 
 
-def propose(known: Knowledge, n: int | None, slots: int, at_top: AtTop) -> Plan:
+def propose(known: PlanningInput, n: int | None, slots: int, at_top: AtTop) -> Plan:
     """Return up to `n` designs, each with its level. `at_top` plans for the top level alone."""
     stored = known.first_sample
     if stored is None or stored["design"] != known.problem.design or "designs" not in stored:
@@ -58,11 +59,11 @@ def propose(known: Knowledge, n: int | None, slots: int, at_top: AtTop) -> Plan:
     return plan._replace(first_sample=None if sample == stored else sample)
 
 
-def _draw(known: Knowledge) -> dict[str, Any]:
+def _draw(known: PlanningInput) -> dict[str, Any]:
     """Draw the designs that the levels share. Each runs so many from the start of the list."""
     problem, space, levels = known.problem, known.problem.space, _Levels(known, 1)
     if problem.design and known.design is None:
-        raise ValueError("The first sample has not been drawn yet: ask from the study's file.")
+        raise InputError("The first sample has not been drawn yet: ask from the study's file.")
     if problem.budget is not None and problem.model is not None:
         check_regressors(known.estimators or {}, space, known.budget + len(known.top))
     size = max([levels.nested, *map(levels.trial_size, levels.runnable)])
@@ -74,7 +75,7 @@ def _draw(known: Knowledge) -> dict[str, Any]:
     is_priced = all(problem.fidelities[name]["cost"] is not None for name in levels.runnable)
     needed = min(levels.nested, len(designs)) + len(designs) * cheapest * bool(levels.runnable)
     if known.design and problem.budget is not None and is_priced and needed > known.budget:
-        raise ValueError(
+        raise InputError(
             f"The first sample, {problem.design}, costs as much as {needed:.3g} runs of the model, "
             f"but the budget is {known.budget}. Raise the budget, or use a smaller design."
         )
@@ -92,7 +93,7 @@ def _draw(known: Knowledge) -> dict[str, Any]:
 
 
 class _Levels:
-    def __init__(self, known: Knowledge, slots: int) -> None:
+    def __init__(self, known: PlanningInput, slots: int) -> None:
         self.known, self.problem, self.space = known, known.problem, known.problem.space
         self.runs, self.slots = known.runs, slots
         self.costs = level_costs(known.runs, known.problem)
@@ -111,7 +112,8 @@ class _Levels:
             if level["model"] or (known.by_hand and level["cost"])
         ]
         self.runnable = sorted(
-            (name for name in names if self.costs[name] < DEAREST), key=self.costs.__getitem__
+            (name for name in names if self.costs[name] < MAX_COST_RATIO),
+            key=self.costs.__getitem__,
         )
 
     def plan(self, n: int | None, at_top: AtTop) -> Plan:
@@ -278,7 +280,7 @@ class _Levels:
             lacking = (self._lacking(name, shared, known.left) for name in self.runnable)
             if not (problem.design and self.runnable) and is_due and not any(lacking):
                 return usual
-        support = dict.fromkeys(problem.sources_of(problem.decisive) & {*problem.required}, 0)
+        support = dict.fromkeys(problem.sources_of(problem.goal_outputs) & {*problem.required}, 0)
         for level in problem.fidelities:
             own = at_level(self.runs, level)
             count = (own[USABLE] | own["status"].isin(AWAITED)).sum()

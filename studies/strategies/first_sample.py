@@ -7,14 +7,15 @@ import numpy as np
 
 from doe import LatinHypercube
 from doe.space_filling import SpaceFilling
+from hxopt.errors import InputError
 from studies.modelling.surfaces import check_regressors
 from studies.problem.problem import Problem
 from studies.problem.runs import Run, designs_table, spent, succeeded
 from studies.strategies.direct import population_for
-from studies.strategies.knowledge import Knowledge, Plan, as_runs, dimensions
+from studies.strategies.planning import Plan, PlanningInput, as_runs, dimensions
 
 
-def take(known: Knowledge, n: float, at_once: float = np.inf) -> Plan:
+def take(known: PlanningInput, n: float, at_once: float = np.inf) -> Plan:
     """Return up to `n` runs of the first sample that are not planned yet, the baseline first.
 
     The sample is drawn once and then kept, so that a larger budget does not redraw it.
@@ -29,7 +30,7 @@ def take(known: Knowledge, n: float, at_once: float = np.inf) -> Plan:
         drawn = _draw(known, len(baseline), at_once)
         sample = {"design": problem.design, "size": len(drawn), "waiting": drawn}
     if sample is None:
-        raise ValueError("The first sample has not been drawn yet: ask from the study's file.")
+        raise InputError("The first sample has not been drawn yet: ask from the study's file.")
     planned: list[Run] = as_runs(baseline, "baseline")
     if len(waiting := designs_table(sample["waiting"], space)):
         seen = {*space.keys(runs[runs["stage"] != "design"]), *space.keys(baseline)}
@@ -40,7 +41,7 @@ def take(known: Knowledge, n: float, at_once: float = np.inf) -> Plan:
     return Plan(planned[:count], first_sample=None if sample == known.first_sample else sample)
 
 
-def _draw(known: Knowledge, reserved: int, at_once: float) -> list[dict[str, Any]]:
+def _draw(known: PlanningInput, reserved: int, at_once: float) -> list[dict[str, Any]]:
     problem, design, runs = known.problem, known.design, known.top
     space, budget, used = problem.space, known.budget, int(spent(known.runs))
     if problem.budget is not None and problem.model is not None:
@@ -59,7 +60,7 @@ def _draw(known: Knowledge, reserved: int, at_once: float) -> list[dict[str, Any
     needed = used + reserved + len(designs)
     if known.design and problem.budget is not None and needed > budget:
         extra = " with the baseline" if reserved else ""
-        raise ValueError(
+        raise InputError(
             f"The first sample, {problem.design}, brings the study to {needed} runs{extra}, "
             f"but the budget is {budget}. Raise the budget, or use a smaller design."
         )

@@ -21,7 +21,7 @@ from optim.refinement import (
 from studies.modelling.front import Front
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces
 from studies.problem.runs import AWAITED, PREDICTED, Run, awaited, succeeded
-from studies.strategies.knowledge import EXHAUSTED, Knowledge, Plan, as_runs, dimensions
+from studies.strategies.planning import EXHAUSTED, Plan, PlanningInput, as_runs, dimensions
 from surrogates import Kriging
 from surrogates.foreign import is_ours
 
@@ -32,14 +32,14 @@ _AMPLE_ACCURACY = 0.25  # of the tolerance; then the runs are not what a surface
 _SAME_DESIGN = 0.05  # of a variable's range
 
 
-def batch_size(known: Knowledge, slots: int) -> int:
+def batch_size(known: PlanningInput, slots: int) -> int:
     """Return enough designs to keep all jobs busy; more in a long study, which is slow to refit."""
     runs, conditions = len(known.top), max(1, len(known.problem.conditions))
     wanted = max(_BATCH, runs // 40 * _BATCH if runs >= 120 else 0)
     return known.problem.batch or math.ceil(wanted * conditions / slots) * slots // conditions
 
 
-def refine(known: Knowledge, n: int) -> Plan:
+def refine(known: PlanningInput, n: int) -> Plan:
     """Return up to `n` runs after the first sample, chosen with the awaited ones in mind."""
     problem, left, planner = known.problem, known.left, Planner(known)
     n = int(min(n, left))
@@ -74,7 +74,7 @@ def refine(known: Knowledge, n: int) -> Plan:
 
 
 class Planner:
-    def __init__(self, known: Knowledge) -> None:
+    def __init__(self, known: PlanningInput) -> None:
         self.known, self.runs, self.problem = known, known.top, known.problem
         self.space, self.goals = self.problem.space, self.problem.goals
         self.rng, runs = known.rng(), known.top

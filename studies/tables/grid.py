@@ -7,6 +7,8 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hxopt.errors import InputError
+
 MOST_BYTES = 50_000_000
 MOST_UNPACKED_BYTES = 100_000_000
 MOST_ROWS = 200_000
@@ -22,7 +24,7 @@ _INVISIBLE = re.compile(
 )
 
 
-class TableError(ValueError):
+class TableError(InputError):
     """A table cannot be read. The message names the place and the cure."""
 
 

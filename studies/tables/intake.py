@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from doe.names import require_known, suggestion
 from doe.variables import Variable
+from hxopt.errors import InputError
+from hxopt.names import require_known, suggestion
 from studies.problem.fidelity import TOP_NAME
 from studies.problem.problem import RESERVED, Problem
 from studies.problem.runs import AWAITED, TOP, Run
@@ -25,7 +26,7 @@ def as_frame(table: Table) -> pd.DataFrame:
     if isinstance(table, str | Path):
         return read_table(table)
     if not isinstance(table, pd.DataFrame):
-        raise ValueError(f"Give a table as a DataFrame or a path, not a {type(table).__name__}.")
+        raise InputError(f"Give a table as a DataFrame or a path, not a {type(table).__name__}.")
     return table
 
 
@@ -33,13 +34,13 @@ def matched(table: Table, problem: Problem, level: str = TOP) -> pd.DataFrame:
     """The table with the study's spelling of names, checked for the columns that it needs."""
     frame = as_frame(table)
     if len(frame) > _LARGEST_TABLE:
-        raise ValueError(
+        raise InputError(
             f"The table has {len(frame):,} rows; a study takes up to {_LARGEST_TABLE:,}. "
             "Give one row for each run, or a sample of them."
         )
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
-        raise ValueError(f"The table has two columns named {twice!r}; remove or rename one.")
+        raise InputError(f"The table has two columns named {twice!r}; remove or rename one.")
     names = [*problem.space.names, *problem.required, *problem.run_outputs(), *problem.derived]
     names += ["run", "status"] + ["condition"] * bool(problem.conditions)
     frame = match_columns(frame, list(dict.fromkeys(names)))
@@ -47,7 +48,7 @@ def matched(table: Table, problem: Problem, level: str = TOP) -> pd.DataFrame:
     if level == TOP:  # a cheaper level may give some of the outputs only
         problem.check_outputs([str(name) for name in frame.columns], "the table")
     elif not {*problem.required, *problem.run_outputs()} & {*frame.columns}:
-        raise ValueError(f"The table of {level!r} has none of the outputs {problem.required}.")
+        raise InputError(f"The table of {level!r} has none of the outputs {problem.required}.")
     return _without_stubs(frame, problem)
 
 
@@ -55,12 +56,12 @@ def check_data(frame: pd.DataFrame, problem: Problem) -> None:
     """Refuse a `matched` table as a study's `data`, if its rows cannot be read as runs."""
     runs = table_runs(frame, problem)
     if problem.conditions and not all(run.condition for _, run in runs):
-        raise ValueError(_needs_conditions(problem))
+        raise InputError(_needs_conditions(problem))
     is_ours = {"run", "stage", "cost"} <= {*frame.columns}
     if (problem.fidelities or is_ours) and "fidelity" in {*frame.columns} - {*problem.space.names}:
         levels = frame["fidelity"].fillna("").astype(str).str.strip().replace("", TOP_NAME).unique()
         if len(levels) > 1 and "fidelity" not in problem.run_outputs():
-            raise ValueError(
+            raise InputError(
                 f"The table mixes the fidelities {list(levels)}. Give the model's own rows as "
                 "data=, and those of each cheaper level as Fidelity(name, data=...)."
             )
@@ -108,7 +109,7 @@ def require_columns(frame: pd.DataFrame, names: list[str]) -> None:
     for name in names:
         if name not in frame.columns:
             others = [each for each in frame.columns if each not in names] or frame.columns
-            raise ValueError(f"The table has no column {name!r}. {suggestion(name, others)}")
+            raise InputError(f"The table has no column {name!r}. {suggestion(name, others)}")
 
 
 def read_designs(frame: pd.DataFrame, problem: Problem) -> pd.DataFrame:
@@ -121,7 +122,7 @@ def read_designs(frame: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     for name in variables:
         if (absent := designs[name].isna().to_numpy()).any():
             place = _place(frame, int(absent.argmax()))
-            raise ValueError(
+            raise InputError(
                 f"The variable {name} has no value at {place}. Fill it in or drop the row."
             )
     return designs
@@ -175,7 +176,7 @@ def _by_condition(
     split = {name: problem.split(name) for name in values}
     conditions = {condition for _, condition in split.values()}
     if conditions == {""} and "run" not in frame:
-        raise ValueError(_needs_conditions(problem))
+        raise InputError(_needs_conditions(problem))
     return {
         condition: {own: values[name] for name, (own, at) in split.items() if at in (condition, "")}
         for condition in [each for each in problem.conditions if each in conditions] or [""]
@@ -194,7 +195,7 @@ def _numbers(frame: pd.DataFrame, name: str, problem: Problem) -> np.ndarray:
         cell = frame[name].iloc[row]
         if isinstance(cell, str) and not is_failure(cell.strip()):
             hint = " For a file with decimal commas, pass its path instead." if "," in cell else ""
-            raise ValueError(
+            raise InputError(
                 f"{name} at {_place(frame, row)} is {cell!r}, not a number. Correct it, or write "
                 f"'failed'.{hint}"
             )

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from doe.names import require_known
+from hxopt.errors import InputError
+from hxopt.names import require_known
 from studies.problem.fidelity import TOP_NAME
 from studies.problem.problem import Problem
 from studies.problem.runs import AWAITED, TOP, Run, designs_table
@@ -81,9 +82,9 @@ def merge_told(
         if named and run.condition not in ("", named.condition):
             named = None  # a row with all the conditions bears the name of one
         if named and named.id in claimed:
-            raise ValueError(f"Run {named.name} appears twice in the table; see {run.place}.")
+            raise InputError(f"Run {named.name} appears twice in the table; see {run.place}.")
         if problem.conditions and not (named or run.condition):
-            raise ValueError(
+            raise InputError(
                 f"The run at {run.place} needs its condition, or the name that ask gave."
             )
         known = [each for each in by_design[key] if each.id not in claimed]
@@ -91,7 +92,7 @@ def merge_told(
         same = [each for each in known if _agree(each, run, problem)]
         awaited = [each for each in known if each.outcome != "ok" and each.stage != "data"]
         if not (same or awaited) and correct and len(known) > 1:
-            raise ValueError(
+            raise InputError(
                 f"The design at {run.place} has the runs {', '.join(each.name for each in known)}. "
                 "Name the one to correct in a column 'run'."
             )
@@ -102,7 +103,7 @@ def merge_told(
         elif awaited or (correct and known):
             merge.corrected.append(_corrected((same or awaited or known)[0], run))
         elif named:
-            raise ValueError(
+            raise InputError(
                 f"Run {named.name} has another result already; see {run.place}. Nothing was "
                 "stored. To correct it, pass replace=True (--replace). To add a repeat, clear its "
                 "run name."

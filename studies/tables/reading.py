@@ -65,7 +65,7 @@ def read_table(
 
     Raises
     ------
-    ValueError
+    InputError
         If the file cannot be read, or a cell is in doubt. The message names the cell and the cure.
 
     Examples

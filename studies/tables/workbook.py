@@ -11,6 +11,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from hxopt.errors import InputError
+
 from .grid import Cell, Grid, Row, TableError, check_size, tidy
 
 _CELL_TAGS = (b"<c ", b"<c>", b"<c/", b":c ")
@@ -48,7 +50,7 @@ class Workbook:
                     with archive.open(part) as file:
                         xml = file.read(part.file_size)
                     if b"<!ENTITY" in xml.replace(b"\0", b""):
-                        raise ValueError("it defines XML entities")
+                        raise InputError("it defines XML entities")
                     check_size(self._source, cells=sum(map(xml.count, _CELL_TAGS)))
                     check_size(self._source, cells=xml.count(b"<") // 5)
                     check_size(self._source, rows=xml.count(b"</row>"))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from doe import Choice, Integer, Real, Space
 from doe.expressions import Condition, Formula, quote_names
-from doe.names import require_known
+from hxopt.names import require_known
 
 TABLE = pd.DataFrame({"a": [1, 2, 3], "dP max": [0.3, 5.0, np.nan], "c": ["x", "y", "z"]})
 

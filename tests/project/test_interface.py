@@ -1,9 +1,12 @@
 import argparse
 import importlib
 import inspect
+import subprocess
+import sys
 from functools import cached_property
 from pathlib import Path
 
+import hxopt
 from studies.cli.arguments import parser
 from tests.project.public import PACKAGES, public_members
 
@@ -62,3 +65,16 @@ def test_the_public_interface_is_the_pinned_one():
     }
     assert not pinned - present, "These are released, and must keep working."
     assert not present - pinned, f"If these are meant to be kept for good, add them to {PINNED}."
+
+
+def test_hxopt_gives_every_public_name():
+    modules = [importlib.import_module(package) for package in PACKAGES]
+    homes = [(name, module) for module in modules for name in module.__all__]
+    assert sorted([*(name for name, _ in homes), "InputError"]) == hxopt.__all__ == dir(hxopt)
+    assert all(getattr(hxopt, name) is getattr(module, name) for name, module in homes)
+    assert issubclass(hxopt.InputError, ValueError)
+
+
+def test_importing_hxopt_loads_no_library():
+    code = "import sys, hxopt; print({'numpy', 'pandas', 'studies'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

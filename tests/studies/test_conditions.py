@@ -11,7 +11,7 @@ import pytest
 from doe import Integer, LatinHypercube, Real, Space
 from studies import Fidelity, Study, load
 from studies.cli import main
-from studies.modelling.evidence import evidence
+from studies.modelling.screened_runs import screen_runs
 from studies.storage.store import Store
 from surrogates import Polynomial
 from thermal import WireOnTube
@@ -59,7 +59,7 @@ def answered(sheet):
 def designs_in(folder):
     with Store(folder) as store:
         snapshot = store.snapshot()
-    return evidence(snapshot.table(), snapshot.problem).designs
+    return screen_runs(snapshot.table(), snapshot.problem).designs
 
 
 def test_the_budget_counts_designs_and_goals_use_each_condition(tmp_path):

@@ -95,7 +95,7 @@ def test_too_few_runs_for_the_surrogate_are_stored_with_a_note(bowls, tmp_path):
 
 
 def test_tell_leaves_the_analysis_until_someone_looks(bowls, tmp_path, monkeypatch):
-    monkeypatch.setattr("studies.result.conclude", None)
+    monkeypatch.setattr("studies.result.analyse", None)
     result = bowls(model=None).tell(tmp_path, solved(Sobol(8).sample(bowls().space)))
     assert len(result.runs) == 8
     monkeypatch.undo()

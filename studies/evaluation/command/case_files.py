@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.evaluation.fingerprints.sources import digest, script_digest
 from studies.evaluation.records import suggestion
 
@@ -45,7 +46,7 @@ class Case:
         found = {}
         for name, source in pairs:
             if file_key(name) in found:
-                raise ValueError(f"Two files would be copied to {name!r}. Name them in a mapping.")
+                raise InputError(f"Two files would be copied to {name!r}. Name them in a mapping.")
             found[file_key(inside_run_folder(name))] = self.locate(source)
         return found
 
@@ -59,7 +60,7 @@ class Case:
         """Read the templates for good, so that an edit cannot change a study half way."""
         for source in (*self.files.values(), *self.templates.values()):
             if study_folder.resolve().is_relative_to(source.resolve()):
-                raise ValueError(
+                raise InputError(
                     f"The study's folder lies inside {source}, which is copied for every run. "
                     "Keep the solver's files in a folder of their own."
                 )
@@ -97,7 +98,7 @@ def file_key(name: AnyPath) -> str:
 
 def inside_run_folder(name: AnyPath) -> str:
     if PurePath(name).anchor or ".." in PurePath(name).parts:
-        raise ValueError(
+        raise InputError(
             f"{str(name)!r} must be a relative path inside the run's folder, "
             "or runs would share the file."
         )
@@ -108,7 +109,7 @@ def require_path(path: Path, role: str) -> None:
     if not path.exists():
         others = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
         hint = f" {suggestion(path.name, others)}" if others else ""
-        raise ValueError(f"The {role} {path} was not found.{hint}")
+        raise InputError(f"The {role} {path} was not found.{hint}")
 
 
 def each_file(sources: Mapping[str, Path], role: str) -> Iterator[tuple[str, Path]]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.evaluation.records import SolverError
 
 from .outputs import file_and_pattern
@@ -22,11 +23,11 @@ def parse(given: Any, argument: str) -> Patterns:
     if isinstance(given, str | re.Pattern) or _is_one_pair(given):
         given = [given]
     if not isinstance(given, Iterable | None):
-        raise ValueError(f"{argument} takes a list of regular expressions, not {given!r}.")
+        raise InputError(f"{argument} takes a list of regular expressions, not {given!r}.")
     patterns = [file_and_pattern(entry, argument) for entry in given or ()]
     for _, pattern in patterns:
         if re.search(pattern, ""):
-            raise ValueError(f"The pattern '{pattern}' in {argument} matches even an empty log.")
+            raise InputError(f"The pattern '{pattern}' in {argument} matches even an empty log.")
     return patterns
 
 

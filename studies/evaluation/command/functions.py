@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.evaluation.fingerprints.sources import nested_code, without_partials
 
 from .run_folder import STDERR, STDOUT
@@ -37,7 +38,7 @@ def design_parameter(function: Callable[..., Any]) -> inspect.Parameter | None:
 
 
 def check(function: Callable[..., Any], role: str) -> None:
-    """Raise ValueError for a function that takes neither (folder) nor (folder, design)."""
+    """Raise InputError for a function that takes neither (folder) nor (folder, design)."""
     try:
         signature = _signature(function)
     except (TypeError, ValueError):
@@ -45,7 +46,7 @@ def check(function: Callable[..., Any], role: str) -> None:
     try:
         _pass(signature.bind, design_parameter(function), Path(), {})
     except TypeError:
-        raise ValueError(
+        raise InputError(
             f"{role} must take (folder) or (folder, design), not {signature}."
         ) from None
 

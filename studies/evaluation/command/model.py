@@ -131,7 +131,7 @@ class Command:
 
         Raises
         ------
-        ValueError
+        InputError
             For a missing file or program, or a placeholder that cannot be filled.
 
         Examples

@@ -10,6 +10,7 @@ import statistics
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.evaluation.records import SolverError, suggestion
 
 from . import solver_files
@@ -33,7 +34,7 @@ def parse(given: Any) -> Any:
     if callable(given):
         return given
     if not isinstance(given, Mapping) or not given:
-        raise ValueError(
+        raise InputError(
             "outputs must be a file name, a dict of regular expressions by output name, "
             f"or a function of the run's folder, not {given!r}."
         )
@@ -45,24 +46,24 @@ def _parse_entry(name: str, entry: Any, others: Collection[str]) -> Any:
         file, pattern = file_and_pattern(entry, f"Output {name!r}")
         return file or STDOUT, pattern
     if unknown := [key for key in entry if key not in _KEYS]:
-        raise ValueError(
+        raise InputError(
             f"Output {name!r} has an unknown key {unknown[0]!r}. Use {', '.join(_KEYS)}."
         )
     parsed = {**entry, "file": inside_run_folder(entry.get("file", STDOUT))}
     if "pattern" in entry and "column" not in entry:
         parsed["pattern"] = file_and_pattern(entry["pattern"], f"Output {name!r}")[1]
     elif "pattern" in entry or "file" not in entry or not isinstance(entry.get("column", ""), str):
-        raise ValueError(f"Output {name!r} needs a pattern, or a file and the name of a column.")
+        raise InputError(f"Output {name!r} needs a pattern, or a file and the name of a column.")
     if "mean" in entry:
         mean = entry["mean"]
         is_count = isinstance(mean, numbers.Integral) and int(mean) > 1
         if not (is_count or (isinstance(mean, float) and 0 < mean < 1)):
-            raise ValueError(
+            raise InputError(
                 f"Output {name!r}: mean takes the number of last rows, such as 50, or their share "
                 f"of all rows, such as 0.2; got {mean!r}."
             )
         if f"{name}_spread" in others:
-            raise ValueError(f"Output {name!r} gives {name}_spread itself. Rename the other one.")
+            raise InputError(f"Output {name!r} gives {name}_spread itself. Rename the other one.")
     return parsed
 
 
@@ -72,7 +73,7 @@ def file_and_pattern(entry: Any, what: str) -> tuple[str | None, str]:
         file, pattern = entry if isinstance(entry, list | tuple) else (None, entry)
         compiled = re.compile(pattern)
     except (re.error, TypeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"{what} needs a regular expression, or (file, expression): {error}."
         ) from None
     flags = "".join(letter for letter in "isx" if compiled.flags & getattr(re, letter.upper()))

@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from hxopt.errors import InputError
+
 from .case_files import inside_run_folder
 from .run_folder import EARLIER, STATE, RunFolder, remove
 
@@ -26,7 +28,7 @@ def parse(given: Any) -> list[str] | None:
     given = [given] if isinstance(given, str | os.PathLike) else given
     patterns = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(each, str | os.PathLike) and Path(each).parts for each in patterns):
-        raise ValueError(f'keep takes names or globs, such as ["*.png", "system"], not {given!r}.')
+        raise InputError(f'keep takes names or globs, such as ["*.png", "system"], not {given!r}.')
     return [inside_run_folder(each) for each in patterns]
 
 

@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from hxopt.errors import InputError
+
 from . import templates
 from .templates import Placeholder
 
@@ -30,7 +32,7 @@ def lossy_formats(
 ) -> dict[str, str]:
     """Return the format that rounds each continuous variable, where one does.
 
-    Raises ValueError where rounding cannot be made up for by storing the rounded value.
+    Raises InputError where rounding cannot be made up for by storing the rounded value.
     """
     import numpy as np
 
@@ -92,7 +94,7 @@ def _loss(placeholder: Placeholder, values: Sequence[Any]) -> float:
         if not templates.accepts(style, value):
             is_fraction = style.endswith("d") and not isinstance(value, str)
             cure = f"Write {{{{round({text}):{style}}}}}." if is_fraction else "Omit the format."
-            raise ValueError(f"{place} cannot write the value {value!r}. {cure}")
+            raise InputError(f"{place} cannot write the value {value!r}. {cure}")
     if isinstance(values[0], str):
         return 0.0
     loss = max(abs(_written(value, style) - value) for value in values)
@@ -124,7 +126,7 @@ def _check_continuous(placeholder: Placeholder, numbers: Sequence[float]) -> Non
     written = {_written(value, placeholder.style) for value in numbers}
     count = sum(numbers[0] <= value <= numbers[-1] for value in written)
     if count < 2:
-        raise ValueError(
+        raise InputError(
             f"{_example(placeholder, numbers)}, so {placeholder.text} could not vary. "
             + _cure(placeholder)
         )
@@ -147,7 +149,7 @@ def _check_fixed(
     else:
         is_close = loss <= _HARMLESS * _range(numbers)
     if not is_close:
-        raise ValueError(
+        raise InputError(
             f"{_example(placeholder, numbers)}, so the solver would get another design than the "
             f"one that is stored. {_cure(placeholder)}"
         )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.evaluation.answers import describe_exit
 from studies.evaluation.records import SolverError
 from studies.evaluation.steps import run_step
@@ -40,7 +41,7 @@ class StepList:
                 yield from templates.find(text, "the command's arguments")
 
     def check(self) -> None:
-        """Raise ValueError for a missing program or script."""
+        """Raise InputError for a missing program or script."""
         copied = self._case.copied()
         for number, step in enumerate(self.steps):
             if callable(step):
@@ -51,7 +52,7 @@ class StepList:
                 cure = "Give its full path, or add its folder to PATH."
                 if " " in step[0] and len(step) == 1:
                     cure = "Give the program and each argument as an item of the list."
-                raise ValueError(f"The program {step[0]!r} was not found. {cure}")
+                raise InputError(f"The program {step[0]!r} was not found. {cure}")
             if PYTHON.fullmatch(PurePath(step[0]).name) and number == 0 and step[1:]:
                 script = step[1]
                 if script.endswith(".py") and "{{" not in script and file_key(script) not in copied:
@@ -135,7 +136,7 @@ def _parse(args: Any) -> list[Step]:
         elif isinstance(step, list | tuple) and step and all(isinstance(a, plain) for a in step):
             steps.append([str(argument) for argument in step])
         else:
-            raise ValueError(
+            raise InputError(
                 "A Command takes the program and its arguments as a list, such as "
                 '["solver", "-i", "case.in"], or a list of such lists and of functions; '
                 f"not {step!r}."

@@ -14,6 +14,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from hxopt.errors import InputError
 from studies.evaluation.records import SolverError, suggestion
 
 _PLACEHOLDER = re.compile(
@@ -76,20 +77,20 @@ def names_used(text: str, variables: Collection[str], derived: Mapping[str, str]
 
 
 def check(placeholder: Placeholder, variables: Collection[str], derived: Mapping[str, str]) -> None:
-    """Raise ValueError for a placeholder that cannot be filled."""
+    """Raise InputError for a placeholder that cannot be filled."""
     text, style, place = placeholder
     known = [*variables, *derived]
     try:
         names = names_used(text, variables, derived)
     except ValueError as error:
-        raise ValueError(
+        raise InputError(
             f"{place} is neither a variable nor a formula. {error} {suggestion(text, known)}"
         ) from None
     if unknown := [name for name in names if name not in known]:
         fault = "is not" if unknown[0] == text else f"needs {unknown[0]!r}, which is not"
-        raise ValueError(f"{place} {fault} a variable. {suggestion(unknown[0], known)}")
+        raise InputError(f"{place} {fault} a variable. {suggestion(unknown[0], known)}")
     if style and not any(accepts(style, sample) for sample in (1, "text")):
-        raise ValueError(f"{place} has an unknown format. Write it like {{{{{text}:10.3f}}}}.")
+        raise InputError(f"{place} has an unknown format. Write it like {{{{{text}:10.3f}}}}.")
 
 
 def accepts(style: str, value: Any) -> bool:

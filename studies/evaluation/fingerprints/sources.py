@@ -18,7 +18,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-_OURS = ("doe", "optim", "studies", "surrogates", "thermal")
+_OURS = ("doe", "hxopt", "optim", "studies", "surrogates", "thermal")
 # Fields that do not alter what code computes, or that only some versions of Python have.
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores", "type_params", "returns"}
 _FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda

@@ -13,7 +13,7 @@ from doe import Space
 
 from .codes import Flag, find_codes
 from .coordinates import Coordinates
-from .outliers import Known, find_outliers
+from .outliers import OutputInfo, find_outliers
 
 __all__ = ["Suspect", "screen", "screen_codes"]
 
@@ -94,7 +94,7 @@ def screen(
             coded = [row for row, each in flags if each == column]
             y = np.where(is_failed, np.nan, values[:, column])
             y[coded] = np.nan
-            known = Known((noise or {}).get(output) or 0.0, output in temperatures)
+            known = OutputInfo((noise or {}).get(output) or 0.0, output in temperatures)
             found, expected = find_outliers(points, y, known, coded)
             is_zero = np.abs(values[coded, column]) < 1e-3 * np.nanmin(
                 np.abs(y), where=y != 0, initial=np.inf

@@ -152,7 +152,7 @@ def _is_leftover(
     if counts[index] < 3 * others.max(initial=1) or not is_spread or not levels[index]:
         return none
     varying = values[:, [len(np.unique(each[~np.isnan(each)])) > 2 for each in values.T]]
-    if (varying[rows] == varying[rows][0]).all() and not _are_twins(varying):
+    if (varying[rows] == varying[rows][0]).all() and not _columns_equal(varying):
         return rows
     is_odd = counts[index] > 3 and not is_rounded and (levels != levels.round()).any()
     return rows if is_odd and _is_scattered(points, rows) else none
@@ -210,7 +210,7 @@ class _Evidence:
         self.size = abs(self.value) / (np.abs(self.others).max() or math.inf)
         self.is_inside = self.others[0] < self.value < self.others[-1]
         alike = (values[self.rows] == self.value).all(axis=0)
-        self.is_shared = alike.sum() > 1 and not _are_twins(values[:, alike])
+        self.is_shared = alike.sum() > 1 and not _columns_equal(values[:, alike])
         self.is_everywhere = self.is_shared and (alike | np.isnan(values[self.rows]).all(0)).all()
         # The chance of such a gap, if the others came right up to the value as to a plateau.
         near = distances[: max(9, len(distances) // 10)]
@@ -298,7 +298,7 @@ def _judge(it: _Evidence) -> bool | None:
     return None
 
 
-def _are_twins(columns: np.ndarray) -> bool:
+def _columns_equal(columns: np.ndarray) -> bool:
     """Tell whether columns are one output under several names."""
     return bool(((columns == columns[:, :1]) | np.isnan(columns)).all())
 

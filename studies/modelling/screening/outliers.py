@@ -38,7 +38,7 @@ _CERTAIN_ODDS, _DOUBTFUL_TAIL = 10.0, 1e-4
 _ZERO_CODE, _OTHER_CODE = 300, 3000  # times as likely as another number without meaning
 
 
-class Known(NamedTuple):
+class OutputInfo(NamedTuple):
     """What the study says of an output."""
 
     noise: float
@@ -46,7 +46,7 @@ class Known(NamedTuple):
 
 
 def find_outliers(
-    points: Coordinates, y: np.ndarray, known: Known, asked: list[int]
+    points: Coordinates, y: np.ndarray, known: OutputInfo, asked: list[int]
 ) -> tuple[dict[int, Flag], np.ndarray]:
     """Flag the outliers among `y` by row. NaN is no value.
 
@@ -108,7 +108,12 @@ class _Screening:
     """One output on one group of runs. Values are taken from their median, in their own scale."""
 
     def __init__(
-        self, points: Coordinates, values: np.ndarray, copies: np.ndarray, known: Known, total: int
+        self,
+        points: Coordinates,
+        values: np.ndarray,
+        copies: np.ndarray,
+        known: OutputInfo,
+        total: int,
     ) -> None:
         self.values, self.copies, self.total = values, copies, total
         levels = np.unique(values)

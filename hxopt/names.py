@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from hxopt.errors import InputError
+
 _MOST_LISTED = 20
 
 
@@ -28,7 +30,7 @@ def require_known(names: Iterable[str], known: Iterable[str], where: str) -> Non
     valid = list(known)
     for name in names:
         if name not in valid:
-            raise ValueError(f"Unknown name {name!r} in {where}. {suggestion(name, valid)}")
+            raise InputError(f"Unknown name {name!r} in {where}. {suggestion(name, valid)}")
 
 
 def needs_quotes(name: str) -> bool:

@@ -17,12 +17,12 @@ QUALITY = ["output", "r2", "rmse", "max_error", "runs", "model"]
 VALIDATION = ["output", "run", "observed", "predicted", "std"]
 SENSITIVITY = ["output", "variable", "local", *INDICES]
 FIDELITIES = ["level", "runs", "cost", "agreement", "used"]
-METHOD = 2  # raised when the same runs would give other conclusions
+METHOD = 2  # raised when the same runs would give other analysis
 _KINDS: dict[str, Any] = {"f": float, "i": "int64", "b": bool, "O": str}
 
 
 @dataclass
-class Conclusions:
+class StoredAnalysis:
     """A field added after format 1 has a default."""
 
     versions: dict[str, str]
@@ -52,7 +52,7 @@ class Conclusions:
         return values | {"description": snapshot.problem.to_json(), "runs_key": snapshot.runs_key}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Conclusions":
+    def from_json(cls, stored: Mapping[str, Any]) -> "StoredAnalysis":
         values: dict[str, Any] = {
             each.name: _table(stored[each.name]) if each.type is pd.DataFrame else stored[each.name]
             for each in fields(cls)

@@ -26,7 +26,7 @@ class Plan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class PlanningInput:
     problem: Problem
     runs: pd.DataFrame  # screened, a row per design and fidelity, awaited ones included
     estimators: Mapping[str, Any] | None
@@ -59,7 +59,7 @@ class Knowledge:
     def rng(self) -> np.random.Generator:
         return np.random.default_rng([self.problem.seed, len(self.runs)])
 
-    def with_sample(self, first_sample: dict[str, Any]) -> "Knowledge":
+    def with_sample(self, first_sample: dict[str, Any]) -> "PlanningInput":
         return replace(self, first_sample=first_sample)
 
 

@@ -11,15 +11,15 @@ from studies.problem.runs import CONDITION, FIDELITY, PLACE, TOP, TRUSTED, USABL
 from studies.problem.units import is_temperature
 
 
-class Evidence(NamedTuple):
+class ScreenedRuns(NamedTuple):
     runs: pd.DataFrame  # a row per run
     designs: pd.DataFrame  # a row per evaluation of a design, with its conditions side by side
     suspects: list[Suspect]  # the gravest finding on each run
 
 
-def evidence(
+def screen_runs(
     runs: pd.DataFrame, problem: Problem, suspects: list[Suspect] | None = None
-) -> Evidence:
+) -> ScreenedRuns:
     """Screen a table of runs, unless its `suspects` are known.
 
     A failure code or a penalty value makes a failed run, so that refinement leaves its region.
@@ -39,7 +39,7 @@ def evidence(
             f"If that is right, take it back: hxopt include FOLDER {each.run}"
             for each, place in zip(certain, runs.loc[rows, PLACE], strict=True)
         ]
-    return Evidence(runs, by_design(runs, problem), suspects)
+    return ScreenedRuns(runs, by_design(runs, problem), suspects)
 
 
 def headline(suspect: Suspect) -> str:
