@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from hxopt.names import nearest
 
 from .grid import MOST_BYTES, Block, Grid, NoTableError, TableError, check_size
 from .layout import check_count, name_columns, read_blocks, supply_header
@@ -135,8 +136,8 @@ def _read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except FileNotFoundError:
-        close = difflib.get_close_matches(path.name, [p.name for p in path.parent.glob("*")], n=1)
-        hint = f" Did you mean {close[0]}?" if close else ""
+        close = nearest(path.name, [each.name for each in path.parent.glob("*")])
+        hint = f" Did you mean {close}?" if close else ""
         raise TableError(f"The table {path} was not found.{hint}") from None
     except OSError as error:
         raise TableError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import difflib
 import io
 import itertools
 import warnings
@@ -12,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hxopt.errors import InputError
+from hxopt.names import suggestion
 
 from .grid import Cell, Grid, Row, TableError, check_size, tidy
 
@@ -84,9 +84,7 @@ class Workbook:
         for title in titles:
             if title.strip().casefold() == str(sheet).strip().casefold():
                 return title
-        close = difflib.get_close_matches(str(sheet), titles, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"Its sheets are {titles}."
-        raise TableError(f"{self._source} has no sheet {sheet!r}. {hint}")
+        raise TableError(f"{self._source} has no sheet {sheet!r}. {suggestion(sheet, titles)}")
 
     def grid(self, title: str) -> Grid:
         grid = Grid(f"{self._source}, sheet {title!r}", [])
