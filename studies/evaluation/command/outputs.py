@@ -11,7 +11,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from hxopt.errors import InputError
-from studies.evaluation.records import SolverError, suggestion
+from hxopt.names import suggestion
+from studies.evaluation.records import SolverError
 
 from . import solver_files
 from .case_files import inside_run_folder
