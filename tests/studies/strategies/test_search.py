@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.neighbors import KNeighborsRegressor
 
 from doe import Choice, FullFactorial, Integer, LatinHypercube, Real, Space
@@ -68,7 +69,11 @@ def test_outputs_that_are_not_numbers_make_failed_runs(tmp_path, bad):
 
     result = run(tmp_path, model=model, minimize=["a", "b"], design=LatinHypercube(12), budget=20)
     assert ((result.runs["status"] == "failed") == (result.runs["x"] > 0.7)).all()
-    assert result.pareto["x"].max() < 0.75
+    front, runs = result.pareto, result.runs
+    assert (front.loc[front["verified"], "x"] <= 0.7).all()
+    # The runs cannot place the edge exactly, but no prediction lies on a failed run's side of it.
+    nearest = cdist(front[["x", "y"]], runs[["x", "y"]]).argmin(axis=1)
+    assert (runs["status"].to_numpy()[nearest] == "ok").all()
     assert np.isfinite(result.pareto[["a", "b"]]).all(axis=None)
     assert result.sensitivity.query("variable == 'x'")["total"].min() > 0.9
 
