@@ -33,7 +33,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "data": (pd.DataFrame | str | Path | None, "a DataFrame or a path"),
     "design": (Design | None, "a design, such as LatinHypercube(25)"),
     "geometry": (ThermalModel | None, "a thermal model, such as WireOnTube(rows=4)"),
-    "refine": (bool, "True or False"),
+    **dict.fromkeys(["refine", "keep_ties"], (bool, "True or False")),
+    "earlier": (Mapping | None, "a dict by variable, such as {'rib': 0}"),
     "noise": (Mapping | int | float | None, "a dict of standard deviations by output, or 0"),
     "fidelities": (list | tuple, "a list, such as [Fidelity('coarse', model=...)]"),
     "failure_values": (list | tuple, "a list of numbers, such as [-1]"),
@@ -62,6 +63,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     )
     estimators = estimators_by_output(study.surrogate)
     noise = {} if study.noise is None else study.noise
+    noise = noise if isinstance(noise, Mapping) else {"": noise}
     frames = {
         level: as_frame(each.data)
         for level, each in levels.items()
@@ -90,7 +92,10 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         "base": None if study.base is None else fingerprint(study.base),
         "builtin": own and own.to_json(),
         "geometry": drawn and drawn.to_json(),
-        "noise": dict(noise) if isinstance(noise, Mapping) else {"": noise},
+        "noise": {name: std for name, std in noise.items() if not isinstance(std, str)},
+        "noise_columns": {name: std for name, std in noise.items() if isinstance(std, str)},
+        "earlier": dict(study.earlier or {}),
+        "keep_ties": study.keep_ties,
         "failure_values": list(study.failure_values),
         "screening": study.screening,
         "conditions": conditions,

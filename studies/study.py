@@ -42,7 +42,8 @@ class Study:
     maximize, minimize : list of str
         The objectives: outputs, derived outputs or variables; one or more in all.
     constraints : list of str
-        Comparisons over variables and outputs, such as ``"dP <= 25"``.
+        Comparisons over variables and outputs, such as ``"dP <= 25"``. Here and in `derived`,
+        ``baseline(Q)`` is the baseline's value, as in ``"Q >= baseline(Q)"``.
     design : design of experiments, optional
         The first sample, such as ``LatinHypercube(25)``. By default the space decides its size.
     surrogate : regressor, dict or None, default GeneticAggregation()
@@ -65,7 +66,8 @@ class Study:
     vectorized : bool, default False
         The functions take whole arrays. They then run in this process, with no timeout.
     baseline : dict, optional
-        The present design. It is run first, and gains are shown against it.
+        The present design. It is run first, and gains are shown against it. A variable that makes
+        no difference stays at its value here.
     tolerances : dict of float, optional
         The manufacturing tolerance, ±, by variable, for `Result.robustness` and the report.
     outputs : list of str, optional
@@ -75,15 +77,22 @@ class Study:
         The units of your own model's outputs.
     geometry : thermal model, optional
         A built-in model that draws the designs of a table or a solver.
-    noise : dict of float or 0, optional
-        The standard deviation of the scatter, by output. None estimates it from the runs, and 0
-        says that they are exact.
+    noise : dict or 0, optional
+        The standard deviation of the scatter, by output: a number, or the name of the column or
+        output that gives it for each run. None estimates it from the runs, and 0 says that they
+        are exact.
     failure_values : list of float, optional
         Numbers by which the model or table marks a failed run, such as ``[-1]``. The usual ones
         are recognised without this.
     screening : {"auto", "warn", "off"}, default "auto"
         What to do about runs that look wrong. "warn" leaves out only what was declared to have
         failed, and names the others. "off" also names nothing.
+    keep_ties : bool, default True
+        Where every run obeys a relation between variables, such as ``pitch == wall + gap``, the
+        search keeps it. False frees those variables.
+    earlier : dict, optional
+        The value that a variable had in the runs, or rows, from before it was one, such as
+        ``{"rib": 0}``. With it, a study under way can take a new variable and keep its runs.
     conditions : dict of dict, optional
         Operating points, such as ``{"mild": {"T_in": 25}, "hot": {"T_in": 43}}``. Every design is
         run at each, and the outputs are then ``Q_mild`` and ``Q_hot``.
@@ -129,9 +138,11 @@ class Study:
     outputs: Iterable[str] | None = None
     units: Mapping[str, str] | None = None
     geometry: ThermalModel | None = None
-    noise: Mapping[str, float] | float | None = None
+    noise: Mapping[str, float | str] | float | None = None
     failure_values: Sequence[float] = ()
     screening: str = "auto"
+    keep_ties: bool = True
+    earlier: Mapping[str, Any] | None = None
     conditions: Mapping[str, Mapping[str, Any]] | None = None
     fidelities: Sequence[Fidelity] = ()
     labels: Mapping[str, str] | None = None

@@ -45,8 +45,20 @@ def parser() -> argparse.ArgumentParser:
     _add_out(run)
     _add_running(run)
     add = run.add_argument_group("imperfect runs (each flag may be repeated)").add_argument
-    add("--noise", action="append", metavar="Q=0.5", help="an output's scatter; 0 for exact runs")
+    add(
+        "--noise",
+        action="append",
+        metavar="Q=0.5",
+        help="an output's scatter, or the column that gives it for each run; 0 for exact runs",
+    )
     add("--failure-value", action="append", metavar="NUMBER", help="one that marks a failed run")
+    add(
+        "--screening",
+        choices=["auto", "warn", "off"],
+        help="warn leaves out only the runs that are declared as failed; off also names no others",
+    )
+    add("--earlier", action="append", metavar="A=0", help="a new variable's value in earlier runs")
+    add("--free-ties", action="store_true", help="search beyond a relation that every run obeys")
     _add_table_study(run)
     _add_reading(run)
 
@@ -62,6 +74,7 @@ def parser() -> argparse.ArgumentParser:
     ask.add_argument("study", metavar="STUDY", help=_STUDY_OR_FOLDER)
     ask.add_argument("-n", type=int, help="how many new ones (default: those pending, or a batch)")
     ask.add_argument("--to", metavar="FILE", help="a new CSV file to fill in (default: print it)")
+    ask.add_argument("--fixed", action="append", metavar="V=2.5", help="hold a variable, this once")
     _add_out(ask)
 
     tell = command("tell", "store the results of runs done by hand")

@@ -5,6 +5,7 @@ import dataclasses
 import io
 import json
 import linecache
+import re
 import runpy
 import sys
 import traceback
@@ -14,10 +15,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hxopt.errors import InputError
+from hxopt.names import require_known, suggestion
 from studies.cli.arguments import TABLE_FLAGS
 from studies.examples import copy_example, example_files, summary
 
 if TYPE_CHECKING:
+    from doe import Space
     from studies.result import Result
     from studies.study import Study
 
@@ -42,7 +45,11 @@ def run(arguments: Namespace) -> None:
     from studies.engine import Engine
     from studies.specification import specify
 
-    study = dataclasses.replace(study, **changes) if (changes := _changes(arguments)) else study
+    study = (
+        dataclasses.replace(study, **changes)
+        if (changes := _changes(arguments, study.space))
+        else study
+    )
     workers = {name: getattr(arguments, name) for name in ("jobs", "timeout", "retries")}
     workers["client"] = arguments.scheduler
     options = running.Options(
@@ -54,17 +61,41 @@ def run(arguments: Namespace) -> None:
     _present(result)
 
 
-def _changes(arguments: Namespace) -> dict[str, Any]:
+def _changes(arguments: Namespace, space: "Space") -> dict[str, Any]:
     """The flags that stand in for arguments of the study."""
     from studies.cli.values import listed, number, pairs
 
     changes: dict[str, Any] = {} if arguments.budget is None else {"budget": arguments.budget}
     if noise := arguments.noise:
         given = pairs(noise, "--noise") if noise != ["0"] else {"": "0"}
-        changes["noise"] = {name: number(text, "--noise") for name, text in given.items()}
+        changes["noise"] = {name: _number_or_name(text) for name, text in given.items()}
+    if arguments.screening:
+        changes["screening"] = arguments.screening
+    if arguments.free_ties:
+        changes["keep_ties"] = False
+    if arguments.earlier:
+        changes["earlier"] = _values(arguments.earlier, "--earlier", space)
     if values := listed(arguments.failure_value):
         changes["failure_values"] = [number(text, "--failure-value") for text in values]
     return changes
+
+
+def _number_or_name(text: str) -> float | str:
+    from studies.cli.values import number
+
+    return number(text, "--noise") if re.fullmatch(r"[-+.,\d][-+.,\deE]*", text) else text
+
+
+def _values(flags: list[str] | None, flag: str, space: "Space") -> dict[str, Any]:
+    """Values of variables, typed as NAME=VALUE."""
+    from studies.cli.values import number, pairs
+
+    given = pairs(flags, flag)
+    require_known(given, space.names, flag)
+    return {
+        name: text if space.variables[name].is_text else number(text, flag)
+        for name, text in given.items()
+    }
 
 
 def examples(arguments: Namespace) -> None:
@@ -75,8 +106,6 @@ def examples(arguments: Namespace) -> None:
         print("\nRun one: hxopt run NAME    Start from one: hxopt examples NAME --to my_folder")
         return
     if arguments.name not in files:
-        from hxopt.names import suggestion
-
         raise InputError(f"No example {arguments.name!r}. {suggestion(arguments.name, files)}")
     if arguments.to:
         for file in copy_example(arguments.name, Path(arguments.to)):

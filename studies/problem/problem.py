@@ -54,6 +54,9 @@ class Problem:
     builtin: dict[str, Any] | None  # the model, if it is one of ours
     geometry: dict[str, Any] | None  # the built-in model that draws the designs
     noise: dict[str, float] = field(default_factory=dict)  # by output; under "" for all
+    noise_columns: dict[str, str] = field(default_factory=dict)  # that give each run's, by output
+    earlier: dict[str, Any] = field(default_factory=dict)  # values in runs that lack a variable
+    keep_ties: bool = True
     failure_values: list[float] = field(default_factory=list)
     screening: str = "auto"
     conditions: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -135,6 +138,13 @@ class Problem:
         """Return the standard deviation that the user gave for an output."""
         return self.noise.get(name, self.noise.get(self.split(name)[0], self.noise.get("")))
 
+    def noise_column(self, name: str) -> str | None:
+        """Return the column that holds each run's standard deviation of an output."""
+        own, condition = self.split(name)
+        if name not in self.noise_columns and own in self.noise_columns:
+            return f"{self.noise_columns[own]}_{condition}"
+        return self.noise_columns.get(name)
+
     def outputs_among(self, columns: Container[str]) -> list[str]:
         """Return `required`, and an output that has the name of a constant in use, such as pi."""
         used = [
@@ -177,12 +187,8 @@ class Problem:
                 )
         self._check_derived()
         self._check_conditions()
-        for name, std in self.noise.items():
-            if name in self.space.names or name in self.derived or not _is_number(std) or std < 0:
-                raise InputError(
-                    "noise takes a standard deviation, 0 or more, for each output of the model or "
-                    f"table, such as {{'dP': 0.5}}; got {name!r}: {std!r}."
-                )
+        self._check_noise()
+        self._check_values(self.earlier, "earlier", self.earlier)
         require_known([self.screening], ["auto", "warn", "off"], "screening")
         if not all(map(_is_number, self.failure_values)):
             raise InputError(
@@ -206,7 +212,7 @@ class Problem:
         if self.accuracy and (self.surrogates is None or not self.refine):
             raise InputError("accuracy needs a surrogate to refine: remove it, or allow both.")
         if self.baseline is not None:
-            self._check_baseline(self.baseline)
+            self._check_values(self.baseline, "baseline", self.space.names)
 
     def check_outputs(self, given: list[str], source: str) -> None:
         """Refuse a name that is neither a variable, nor derived, nor among `given`."""
@@ -217,6 +223,7 @@ class Problem:
         uses |= {"accuracy": list(self.accuracy), "outputs": self.outputs or []}
         uses |= {"surrogate": [name for name in self.surrogates or () if name]}
         uses |= {"noise": [name for name in self.noise if name]}
+        uses["noise"] += [name for pair in self.noise_columns.items() for name in pair]
         for where, names in uses.items():
             require_known(names, known, f"{where}: {source} gives no such output")
 
@@ -288,13 +295,27 @@ class Problem:
                         f"{key} of the condition {name!r} must be a number or text; got {value!r}."
                     )
 
-    def _check_baseline(self, baseline: dict[str, Any]) -> None:
-        require_known(baseline, self.space.names, "baseline")
-        for name, variable in self.space.variables.items():
-            value = baseline.get(name)
+    def _check_noise(self) -> None:
+        not_outputs = [*self.space.names, *self.derived]
+        for name, std in (self.noise | self.noise_columns).items():
+            if isinstance(std, str):
+                is_valid = std not in ["", name, *not_outputs]
+            else:
+                is_valid = _is_number(std) and std >= 0
+            if name in not_outputs or not is_valid:
+                raise InputError(
+                    "noise takes a standard deviation, 0 or more, for each output of the model or "
+                    "table, or the name of the column that gives it for each run, such as "
+                    f"{{'dP': 0.5, 'Q': 'Q_sem'}}; got {name!r}: {std!r}."
+                )
+
+    def _check_values(self, values: dict[str, Any], what: str, needed: Iterable[str]) -> None:
+        require_known(values, self.space.names, what)
+        for name in needed:
+            variable, value = self.space.variables[name], values.get(name)
             if not (isinstance(value, str) if variable.is_text else _is_number(value)):
                 kind = "one of its names" if variable.is_text else "a number"
-                raise InputError(f"baseline must give {kind} for {name}; got {value!r}.")
+                raise InputError(f"{what} must give {kind} for {name}; got {value!r}.")
 
 
 def to_json(value: Any) -> str:
