@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import check_array, column_or_1d
+from sklearn.utils import column_or_1d
 from threadpoolctl import ThreadpoolController
 
 from hxopt.errors import InputError
-from surrogates.inputs import Array, Encoder
+from surrogates.inputs import Array, Encoder, checked_array
 
 State = dict[str, Any]
 
@@ -31,7 +31,7 @@ def checked_output(y: Any, rows: int) -> Array:
     """The output as a vector of finite numbers, one for each row."""
     if y is None:
         raise InputError("A surface requires y to be passed, but the target y is None.")
-    y = column_or_1d(check_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
+    y = column_or_1d(checked_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
     if len(y) != rows:
         raise InputError(f"X has {rows} rows but y has {len(y)}: give one output for each row.")
     return np.array(y)

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from hxopt.errors import InputError
 from surrogates.base import checked_output
-from surrogates.foreign import predict_with_std, prepare
+from surrogates.foreign import fit_or_refuse, predict_with_std, prepare
 from surrogates.hints import TakesHints, hints_of, with_hints
 from surrogates.inputs import Array, take_rows
 from surrogates.kriging import Kriging
@@ -54,11 +54,11 @@ class BaseCorrected(TakesHints, RegressorMixin, BaseEstimator):
         y = checked_output(y, len(base))
         self.form_, self.scale_ = self._choose(inputs, base, y)
         estimator = prepare(self.estimator, 0, inputs)
-        self.plain_ = self._hinted(estimator, "unused", base).fit(inputs, y)
+        self.plain_ = fit_or_refuse(self._hinted(estimator, "unused", base), inputs, y)
         self.correction_ = None
         if self.form_ != "unused":
             correction = self._hinted(prepare(estimator), self.form_, base)
-            self.correction_ = correction.fit(*self.correction_table(X, y))
+            self.correction_ = fit_or_refuse(correction, *self.correction_table(X, y))
         return self
 
     def _hinted(self, estimator: Any, form: str, base: Array) -> Any:

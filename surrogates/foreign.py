@@ -4,10 +4,13 @@ import inspect
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from hxopt.errors import InputError
-from surrogates.inputs import Array, text_columns
+from surrogates.inputs import Array, take_rows, text_columns
+
+_AMPLE_RUNS = 200
 
 
 def is_ours(estimator: Any) -> bool:
@@ -47,6 +50,43 @@ def prepare(estimator: Any, seed: int = 0, X: Any = None) -> Any:
     one_hot = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
     encoder = ColumnTransformer([("text", one_hot, text)], remainder="passthrough")
     return Pipeline([("encode", encoder), ("regress", fresh)])
+
+
+def fit_or_refuse(model: Any, X: Any, y: Any) -> Any:
+    """Fit a regressor, and raise `InputError` if it has too few runs. Its faults pass unchanged.
+
+    A foreign regressor raises a `ValueError` for both. Too few runs were the cause if it works on a
+    larger table of the same kind.
+    """
+    if is_ours(model):
+        return model.fit(X, y)
+    try:
+        _fit_and_try(model, X, y)
+    except ValueError as error:
+        try:
+            _fit_and_try(clone(model), *_enlarged(X, y))
+        except ValueError:
+            raise error from error.__cause__
+        raise InputError(f"{len(y)} runs are too few for this regressor: {error}") from error
+    return model
+
+
+def _fit_and_try(model: Any, X: Any, y: Any) -> None:
+    model.fit(X, y)
+    model.predict(take_rows(X, np.arange(1)))  # nearest neighbours count their runs only here
+
+
+def _enlarged(X: Any, y: Any) -> tuple[Any, Array]:
+    """Return the table with more rows, each on the line between two of its runs."""
+    rng, y = np.random.default_rng(0), np.asarray(y, dtype=float)
+    start, end = rng.integers(len(y), size=(2, _AMPLE_RUNS))
+    start, end = (np.r_[np.arange(len(y)), each] for each in (start, end))
+    share = rng.random(len(start))
+    table = pd.DataFrame(X).iloc[start].reset_index(drop=True)
+    for name, column in pd.DataFrame(X).select_dtypes("float").items():
+        table[name] += share * (column.to_numpy()[end] - table[name])
+    inputs = table if isinstance(X, pd.DataFrame) else table.to_numpy()
+    return inputs, y[start] + share * (y[end] - y[start])
 
 
 def predict_with_std(fitted: Any, X: Any, noise: bool = True) -> tuple[Array, Array | None]:

@@ -1,7 +1,6 @@
 """Users' tables as matrices of numbers: text columns become indicator columns."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,24 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 
 from hxopt.errors import InputError
+from hxopt.names import suggestion
 
 Array = NDArray[np.float64]
+
+
+def checked_array(values: Any, **options: Any) -> NDArray[Any]:
+    """Return scikit-learn's `check_array` of the values, with its refusals as `InputError`."""
+    try:
+        return np.asarray(check_array(values, **options))
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def require_choice(what: str, value: Any, choices: Iterable[str]) -> None:
     """Refuse a value that is not among the choices, and name the nearest one."""
     names = list(choices)
     if value not in names:
-        near = get_close_matches(str(value), names, n=1)
-        hint = f"Did you mean {near[0]!r}? " if near else ""
-        raise InputError(f"Unknown {what} {value!r}. {hint}Choose from: {', '.join(names)}.")
+        raise InputError(f"Unknown {what} {value!r}. {suggestion(str(value), names)}")
 
 
 def column_positions(columns: Iterable[str | int], names: list[str]) -> list[int]:
@@ -60,7 +66,7 @@ class Encoder:
         self.owner = owner
         self.labels = list(X.columns) if isinstance(X, pd.DataFrame) else None
         if self.labels is None:
-            X = check_array(X, input_name="X")
+            X = checked_array(X, input_name="X")
             self.names = [f"x{i}" for i in range(X.shape[1])]
         else:
             self.names = [str(label) for label in self.labels]
@@ -124,9 +130,9 @@ class Encoder:
                     )
                 X = X[self.labels]
         elif self.levels:
-            X = check_array(np.asarray(X, dtype=object), dtype=None, ensure_all_finite=False)
+            X = checked_array(np.asarray(X, dtype=object), dtype=None, ensure_all_finite=False)
         elif not (type(X) is np.ndarray and X.ndim == 2 and X.dtype == np.float64):
-            X = check_array(X, input_name="X")  # too slow for a search's many small calls
+            X = checked_array(X, input_name="X")  # too slow for a search's many small calls
         if X.shape[1] != len(self.names):
             raise InputError(
                 f"X has {X.shape[1]} features, but {self.owner} is expecting "

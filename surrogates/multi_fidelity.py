@@ -15,7 +15,7 @@ from hxopt.errors import InputError
 from surrogates import discrepancy
 from surrogates.base import State, checked_output, one_thread
 from surrogates.discrepancy import Discrepancy, Points, Scale
-from surrogates.foreign import predict_with_std, prepare
+from surrogates.foreign import fit_or_refuse, predict_with_std, prepare
 from surrogates.hints import TakesHints, hints_of, with_hints
 from surrogates.inputs import Array, Encoder, column_positions, take_rows
 from surrogates.kriging import Kriging
@@ -88,8 +88,8 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
         y = checked_output(y, len(X))
         hints = vars(hints_of(self))
         try:
-            plain = with_hints(prepare(self.estimator, 0, X), **hints).fit(X, y)
-        except ValueError:  # a handful of top-level runs is too few for most regressors
+            plain = fit_or_refuse(with_hints(prepare(self.estimator, 0, X), **hints), X, y)
+        except InputError:  # a handful of top-level runs is too few for most regressors
             plain = with_hints(Kriging(), **hints).fit(X, y)
         tables = self.tables(X)
         surfaces = [self._cheap_surface(tables, level) for level in range(len(tables))]

@@ -6,6 +6,7 @@ from math import comb
 import numpy as np
 from scipy.optimize import nnls
 
+from hxopt.errors import InputError
 from surrogates.blend import KRIGING
 from surrogates.genes import FORMS, OBLIQUE, Genes, crossed, founders, mutated
 from surrogates.inputs import Array
@@ -146,7 +147,7 @@ class Population:
             with np.errstate(all="ignore"):
                 model = SMOOTHERS[genes.kind](self._smoother_settings(genes), self.sample)
                 member = Member(genes, model, model.predict(self._probes)[0])
-        except (np.linalg.LinAlgError, ValueError):
+        except (np.linalg.LinAlgError, InputError):
             return None
         return member if np.abs(np.r_[model.errors, member.probed]).max() < 1e6 else None
 

@@ -94,7 +94,7 @@ class SMTModel(Surface):
         folds, errors = assign_folds(u, 5, 0), np.full(len(y), y.std())
         for fold in np.unique(folds):
             out = folds == fold
-            with contextlib.suppress(ValueError):  # too few runs left: keep the output's spread
+            with contextlib.suppress(InputError):  # too few runs left: keep the output's spread
                 errors[out] = self._trained(u[~out], y[~out]).predict_values(u[out])[:, 0] - y[out]
         return {"rmse": float(np.sqrt(np.mean(errors**2)))}
 

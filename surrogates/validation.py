@@ -11,7 +11,7 @@ import pandas as pd
 from hxopt.errors import InputError
 from surrogates.base import checked_output
 from surrogates.folds import Rows, assign_folds, level_folds
-from surrogates.foreign import predict_with_std, prepare
+from surrogates.foreign import is_ours, predict_with_std, prepare
 from surrogates.inputs import Array, Encoder, column_positions, take_rows
 from surrogates.ordering import canonical_order
 
@@ -85,8 +85,11 @@ def cross_validate(
             try:
                 model.fit(take_rows(X, ~out), y[~out])
                 mean, spread = predict_with_std(model, take_rows(X, out))
-            except ValueError:
-                prepare(estimator, seed, X).fit(X, y)  # raises unless too few runs were the cause
+            except ValueError as error:
+                if is_ours(model) and not isinstance(error, InputError):
+                    raise
+                # This raises too, unless the runs that were held out are all that it lacked.
+                predict_with_std(prepare(estimator, seed, X).fit(X, y), X)
                 break
             found[0, out], found[1, out] = mean, np.nan if spread is None else spread
         return found

@@ -44,7 +44,7 @@ def level_notes(problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None)
     for level, described in problem.fidelities.items():
         verdicts = surfaces.agreement(level).values() if surfaces else []
         price = spent(at_level(runs, level))
-        cost = f" It cost as much as {price:.2g} runs of the model." * (price > 0)
+        cost = f" It cost as much as {price:.2g} runs of the model." if price > 0 else ""
         if described["model"] and costs[level] >= MAX_COST_RATIO:
             notes.append(
                 f"The fidelity {level!r} takes about as long as the model, so it was dropped.{cost}"
@@ -54,9 +54,8 @@ def level_notes(problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None)
                 f"The fidelity {level!r} does not agree with the model, so it was dropped.{cost}"
             )
         elif verdicts and not any(each.proven for each in verdicts):
-            notes.append(
-                f"The model's runs do not show that the fidelity {level!r} agrees with them"
-                + ", so it was not run beyond its trial" * (price > 0)
-                + f".{cost}"
-            )
+            doubt = f"The model's runs do not show that the fidelity {level!r} agrees with them"
+            if price > 0:
+                doubt += ", so it was not run beyond its trial"
+            notes.append(f"{doubt}.{cost}")
     return notes

@@ -5,7 +5,7 @@ import pandas as pd
 
 from studies.analysis.levels import describe_surface
 from studies.analysis.stored import QUALITY, VALIDATION
-from studies.modelling.surfaces import Surfaces
+from studies.modelling.surfaces import Surfaces, fitted_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import USABLE
 
@@ -13,11 +13,20 @@ from studies.problem.runs import USABLE
 def assess(
     problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the errors by output, derived ones too, and each run beside its prediction."""
+    """Return the errors by output, derived ones too, and each run beside its prediction.
+
+    A suspect stands beside the prediction of the final surface, and is not in the figures.
+    """
     if surfaces is None:
         return pd.DataFrame(columns=QUALITY), pd.DataFrame(columns=VALIDATION)
-    observed = runs[runs[USABLE]].reset_index(drop=True)
+    is_fitted = fitted_runs(problem, runs)
+    suspects = runs[runs[USABLE] & ~is_fitted]
+    observed = pd.concat([runs[is_fitted], suspects], ignore_index=True)
     predicted, std = surfaces.validate()
+    if len(suspects):
+        final = surfaces.forecast(suspects)
+        predicted = pd.concat([predicted, final.mean[predicted.columns]], ignore_index=True)
+        std = {name: pd.Series(np.r_[std[name], final.std[name]]) for name in std}
     parts, rows = [], []
     for name in [each for each in predicted.columns if each not in problem.space.names]:
         if name in problem.exact_outputs:
@@ -27,12 +36,12 @@ def assess(
         parts.append(pd.DataFrame(dict(zip(VALIDATION, columns, strict=True)))[known])
         model = f"derived: {problem.derived.get(name)}"
         if name in surfaces.fitted:
-            model = describe_surface(surfaces, name) + "; fitted directly" * (
-                name in problem.derived
-            )
-        rows.append(
-            (name, *_errors(observed[name][known], predicted[name][known]), known.sum(), model)
-        )
+            model = describe_surface(surfaces, name)
+            if name in problem.derived:
+                model += "; fitted directly"
+        known &= observed.index < is_fitted.sum()
+        errors = _errors(observed[name][known], predicted[name][known])
+        rows.append((name, *errors, known.sum(), model))
     return pd.DataFrame(rows, columns=QUALITY), pd.concat(parts, ignore_index=True)
 
 

@@ -17,10 +17,19 @@ from studies.modelling.derived import fitted_directly
 from studies.modelling.failures import FailureMap
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
-from studies.problem.runs import FIDELITY, TOP, USABLE, at_level, succeeded, verified_designs
+from studies.problem.runs import (
+    FIDELITY,
+    SUSPECT,
+    TOP,
+    USABLE,
+    at_level,
+    succeeded,
+    verified_designs,
+)
 from studies.problem.units import is_temperature
 from surrogates import GeneticAggregation, Kriging
 from surrogates.corrected import BaseCorrected
+from surrogates.foreign import fit_or_refuse
 from surrogates.multi_fidelity import Agreement, MultiFidelity
 from surrogates.noise import estimate_noise
 from surrogates.state import dump, predict_with_std, prepare, restore, with_noise, without_origin
@@ -48,9 +57,17 @@ def check_regressors(estimators: Mapping[str, Any], space: Space, most_runs: int
             X = space.pool(most_runs, rng).sample(frac=1, random_state=0).head(most_runs)
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    prepare(estimator, 0, X).fit(X, 1 + rng.random(len(X)))
-            except ValueError as error:
+                    fit_or_refuse(prepare(estimator, 0, X), X, 1 + rng.random(len(X)))
+            except InputError as error:
                 raise InputError(f"The surrogate does not suit this study: {error}") from error
+
+
+def fitted_runs(problem: Problem, runs: pd.DataFrame) -> pd.Series:
+    """Return which runs the surfaces are fitted to: no suspect, unless too few would remain."""
+    trusted = runs[USABLE] & ~runs[SUSPECT]
+    if (at_level(runs[trusted])[problem.required].count() >= FEWEST_RUNS).all():
+        return trusted
+    return trusted | (runs[USABLE] & (runs[FIDELITY] == TOP))
 
 
 @dataclass
@@ -73,9 +90,9 @@ class Surfaces:
         estimators: Mapping[str, Any],
         outputs: list[str],
     ) -> "Surfaces":
-        """Fit each output to every run that has it. Failed runs teach where the solver fails."""
-        space, top, usable = problem.space, at_level(runs), runs[runs[USABLE]]
-        results = succeeded(runs).dropna(subset=problem.required)
+        """Fit each output to the `fitted_runs` that have it. Failed runs teach where runs fail."""
+        space, top, usable = problem.space, at_level(runs), runs[fitted_runs(problem, runs)]
+        results = succeeded(usable).dropna(subset=problem.required)
         fullest = max([TOP, *problem.fidelities], key=lambda level: len(at_level(results, level)))
         outputs = list(dict.fromkeys([*outputs, *problem.outputs_among(runs.columns)]))
         outputs += fitted_directly(problem, at_level(results, fullest))
@@ -85,7 +102,7 @@ class Surfaces:
         for name in outputs:
             try:
                 self.unfitted[name] = self._set_up(name, estimators, usable)
-                self.fitted[name] = clone(self.unfitted[name]).fit(*self._table(name))
+                self.fitted[name] = fit_or_refuse(clone(self.unfitted[name]), *self._table(name))
             except InputError as error:
                 raise InputError(f"The surface of {name} cannot be fitted: {error}") from error
         return self
