@@ -3,7 +3,7 @@
 import ast
 import operator
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ _OF_ONE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "radians", "degrees")},
 }
 _OF_MANY = {"min": np.minimum, "max": np.maximum}
+_FUNCTIONS = (*_OF_ONE, *_OF_MANY, "baseline")
 _CONSTANTS = {"pi": np.pi}
 _LONGEST_TEXT = 2000
 _ROUNDING = 1e-12  # so that 0.3 >= 3 * 0.1 holds
@@ -41,13 +42,14 @@ class _Parsed:
     """Text parsed into a function of columns. Names with spaces or signs go in backticks.
 
     `names` lists the columns that it needs. `constants` lists those of its names, such as pi, that
-    have a value of their own unless a column has that name.
+    have a value of their own unless a column has that name. `baseline` holds the values that
+    `baseline(Q)` reads.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, baseline: Mapping[str, Any] | None = None) -> None:
         if not isinstance(text, str):
             raise InputError(f"Write the expression as text, such as 'dP <= 25'; got {text!r}.")
-        self.text = text.strip()
+        self.text, self.baseline, self.uses_baseline = text.strip(), baseline, False
         self.names: list[str] = []
         self.constants: list[str] = []
         self.compared_with_text: list[tuple[str, str]] = []
@@ -67,8 +69,17 @@ class _Parsed:
     def __repr__(self) -> str:
         return repr(self.text)
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return type(self), (self.text,)
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self.text,) if self.baseline is None else (self.text, self.baseline)
+
+    def baseline_values(self) -> Mapping[str, Any]:
+        """Return what `baseline(...)` reads, or refuse if there is no baseline."""
+        if self.baseline is None:
+            raise self._refusal(
+                "baseline() works only in the constraints and derived outputs of a Study that "
+                "has a baseline"
+            )
+        return self.baseline
 
     def names_among(self, known: Iterable[str]) -> list[str]:
         """Return `names`, and each of `constants` that is the name of a `known` column."""
@@ -81,6 +92,8 @@ class _Parsed:
         try:
             with np.errstate(all="ignore"):
                 return np.asarray(self._run(columns), dtype=float)
+        except InputError:
+            raise
         except (TypeError, ValueError):
             raise self._refusal("it calculates with text; compare text with == or !=") from None
 
@@ -127,7 +140,7 @@ class _Parsed:
                 return self._call(name, [self._value(each) for each in arguments])
         raise self._refusal(
             f"{ast.unparse(node)!r} is not allowed there. Use numbers, names, + - * / ** // % "
-            f"and {', '.join((*_OF_ONE, *_OF_MANY))}"
+            f"and {', '.join(_FUNCTIONS)}"
         )
 
     def _call(self, name: str, arguments: list[_Compiled]) -> _Compiled:
@@ -135,13 +148,16 @@ class _Parsed:
             return _applied(_OF_ONE[name], arguments)
         if name in _OF_MANY and len(arguments) > 1:
             return _folded(_OF_MANY[name], arguments)
+        if name == "baseline" and len(arguments) == 1:
+            self.uses_baseline = True
+            return lambda _: arguments[0](self.baseline_values())
         if name == "round":
             raise self._refusal("write round(x), or round(x, 2) for two decimals")
-        if name in _OF_ONE or name in _OF_MANY:
+        if name in _FUNCTIONS:
             raise self._refusal(
-                f"{name} takes {'one value' if name in _OF_ONE else 'two values or more'}"
+                f"{name} takes {'two values or more' if name in _OF_MANY else 'one value'}"
             )
-        raise self._refusal(f"no function {name!r}. {suggestion(name, (*_OF_ONE, *_OF_MANY))}")
+        raise self._refusal(f"no function {name!r}. {suggestion(name, _FUNCTIONS)}")
 
     def _test(self, node: ast.expr) -> _Compiled:
         match node:
@@ -179,6 +195,8 @@ class Formula(_Parsed):
     ----------
     text : str
         The formula.
+    baseline : dict, optional
+        The values that ``baseline(Q)`` reads.
 
     Examples
     --------
@@ -208,6 +226,8 @@ class Condition(_Parsed):
     ----------
     text : str
         The comparison.
+    baseline : dict, optional
+        The values that ``baseline(Q)`` reads.
 
     Examples
     --------
@@ -225,7 +245,7 @@ class Condition(_Parsed):
 
     def clauses(self) -> list[list[Comparison]]:
         """Return the condition in pieces: it holds if one piece of every list holds."""
-        scratch = Condition(self.text)  # compiling adds to the lists of names
+        scratch = Condition(self.text, self.baseline)  # compiling adds to the lists of names
         return [
             [scratch._piece(each) for each in _operands(clause, ast.Or)]
             for clause in _operands(self._tree, ast.And)
@@ -298,9 +318,7 @@ def _is_formula(name: str, known: set[str]) -> bool:
     words = [node for node in nodes if isinstance(node, ast.Name)]
     if any(isinstance(node, ast.Attribute | ast.Subscript) for node in nodes):
         return False
-    return all(
-        w.id in ({*_OF_ONE, *_OF_MANY} if w in functions else {*known, *_CONSTANTS}) for w in words
-    )
+    return all(w.id in (_FUNCTIONS if w in functions else {*known, *_CONSTANTS}) for w in words)
 
 
 def _either(margin: Any, then: Any, otherwise: Any) -> Any:

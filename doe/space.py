@@ -72,6 +72,8 @@ class Space:
 
     def _condition(self, text: str, role: str) -> Condition:
         condition = Condition(quote_names(text, self.names))
+        if condition.uses_baseline:
+            condition.baseline_values()  # refuses, as a space has none
         where = f"{role} {condition}, which may use variables only"
         require_known(condition.names, self.names, where)
         self.check_text(condition)

@@ -129,3 +129,13 @@ def test_known_names_get_their_backticks(text, known, quoted):
 def test_a_piece_of_a_name_is_answered_with_backticks():
     with pytest.raises(ValueError, match="`heat-flux`"):
         require_known(Condition("heat-flux >= 120").names, ["heat-flux", "heater"], "here")
+
+
+def test_baseline_reads_the_values_that_it_was_given():
+    limit = Condition("Q / m >= 1.1 * baseline(Q / m)", {"Q": 100, "m": 2})
+    for each in (limit, pickle.loads(pickle.dumps(limit))):
+        assert each.holds({"Q": [54, 55, 120], "m": [1, 1, 2]}).tolist() == [False, True, True]
+    with pytest.raises(ValueError, match="a Study that has a baseline"):
+        Condition("Q >= baseline(Q)").holds({"Q": [1]})
+    with pytest.raises(ValueError, match="a Study that has a baseline"):
+        Space({"d": Real(0, 1)}, ["d >= baseline(d)"])
