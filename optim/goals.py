@@ -1,7 +1,9 @@
 """What a search is after: objectives in the user's sign, and constraints."""
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Iterable, Mapping
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,6 +52,12 @@ class Goals:
 
     def __repr__(self) -> str:
         return f"Goals({self.maximize!r}, {self.minimize!r}, {self.constraints!r})"
+
+    def _with_baseline(self, values: Mapping[str, Any]) -> "Goals":
+        """A copy in which `baseline(Q)` has its value."""
+        goals = copy.copy(self)
+        goals.conditions = [Constraint(text, values) for text in self.constraints]
+        return goals
 
     @property
     def names(self) -> list[str]:

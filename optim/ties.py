@@ -26,13 +26,22 @@ class Tie(NamedTuple):
             total = (np.log(values) if self.is_log else values) @ self.weights
         return np.asarray(~(np.abs(total - self.level) <= self.tolerance))
 
+    def rule(self, space: Space) -> str:
+        """Return the tie as a rule of the space, in full precision."""
+        terms = (f"log(`{name}`)" if self.is_log else f"`{name}`" for name in self.names)
+        total = " + ".join(f"{w!r} * {term}" for w, term in zip(self.weights, terms, strict=True))
+        if any(space.variables[name].count == np.inf for name in self.names):
+            return f"{total} == {self.level!r}"
+        return f"abs({total} - {self.level!r}) <= {self.tolerance!r}"  # steps may miss it
+
     def __str__(self) -> str:
         pairs = zip(self.names[1:], -np.array(self.weights[1:]), strict=True)
         if self.is_log:
             factors = "".join(f" * {name}**{weight:.3g}" for name, weight in pairs)
             return f"{self.names[0]} == {np.exp(self.level):.4g}{factors}"
         terms = [f"{weight:.3g} * {name}".removeprefix("1 * ") for name, weight in pairs]
-        terms += [f"{self.level:.4g}"] * (abs(self.level) > self.tolerance)
+        if abs(self.level) > self.tolerance:
+            terms.append(f"{self.level:.4g}")
         return f"{self.names[0]} == {' + '.join(terms)}".replace("+ -", "- ")
 
 

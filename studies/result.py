@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from optim import topsis
+from optim import Goals, topsis
 from studies.analysis.findings import Findings
 from studies.analysis.reasoning import analyse, versions
 from studies.analysis.stored import METHOD, StoredAnalysis
@@ -87,13 +87,18 @@ class Result:
         check, search or told), ``batch``, ``seconds``, ``attempts`` and ``out_of_range``; also
         ``condition``, ``fidelity`` and ``cost`` in a study that has them.
     pareto : DataFrame
-        The feasible designs that no other dominates: ``design``, the variables and outputs,
-        ``<output>_std``, ``verified``, ``run``, ``extrapolated``, ``out_of_range`` and ``caution``.
-        A noisy output holds its fitted value, with ``<output>_observed`` beside it.
+        The best estimate of the front, from runs and likely predictions: ``design``, the variables
+        and outputs, ``<output>_std``, ``verified``, ``run``, ``extrapolated``, ``out_of_range``,
+        ``p_feasible`` and ``caution``. ``p_feasible`` is the probability that a run of the design
+        gives a result and meets the constraints. A noisy output holds its fitted value, with
+        ``<output>_observed`` beside it.
+    verified_pareto : DataFrame
+        The front of the runs alone, with the same columns.
     candidates : DataFrame
-        A few designs to choose from. They also have ``role``, ``<objective>_gain_pct``,
-        ``feasible``, ``violates`` and ``<output>_predicted``, which for a verified design is what
-        was predicted without its run.
+        A few designs to choose from, the recommended one first. With a model, that is a feasible
+        run if there is one. They also have ``role``, ``<objective>_gain_pct``, ``feasible``,
+        ``violates`` and ``<output>_predicted``, which for a verified design is what was predicted
+        without its run.
     baseline : DataFrame
         The baseline, if there is one, with the columns of `pareto`.
     quality : DataFrame
@@ -153,7 +158,7 @@ class Result:
     ) -> None:
         problem, stored = snapshot.problem, snapshot.analysis
         self.name, self.folder, self.stopped = problem.name, folder, snapshot.stopped
-        self.space, self.goals, self.units = problem.space, problem.goals, dict(problem.units)
+        self.space, self.units = problem.space, dict(problem.units)
         is_code = estimators is not None and '"opaque"' in to_json(problem.surrogates)
         is_old = stored and (stored.get("method"), stored["versions"]["hxopt"]) != (
             METHOD,
@@ -168,6 +173,7 @@ class Result:
     outputs: list[str] = _found("outputs")
     description: dict[str, Any] = _found("description")
     pareto: pd.DataFrame = _found("pareto")
+    verified_pareto: pd.DataFrame = _found("verified_pareto")
     candidates: pd.DataFrame = _found("candidates")
     baseline: pd.DataFrame = _found("baseline")
     quality: pd.DataFrame = _found("quality")
@@ -177,10 +183,15 @@ class Result:
     notes: list[str] = _found("notes")
 
     @cached_property
-    def runs(self) -> pd.DataFrame:
-        if self._stored is not None or "_findings" in vars(self):
-            return self._findings.runs
+    def goals(self) -> Goals:
         problem = self._snapshot.problem
+        return self._findings.goals if problem.uses_baseline else problem.goals
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        problem = self._snapshot.problem
+        if self._stored is not None or "_findings" in vars(self) or problem.relative:
+            return self._findings.runs
         return public(screen_runs(self._snapshot.table(), problem).runs, problem)
 
     def predict(self, designs: pd.DataFrame | Mapping[str, Any], std: bool = False) -> pd.DataFrame:

@@ -2,11 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from optim.assessment import margin_std
-from optim.functions import Forecast
-from optim.goals import spread
+from optim.feasibility import probability_of_feasibility
 from optim.refinement import BAND
 from studies.modelling.front import Front
 from studies.modelling.screened_runs import ScreenedRuns, describe
@@ -14,7 +11,7 @@ from studies.problem.runs import FIDELITY, TOP, USABLE
 from surrogates.jumps import find_jump
 
 _NEIGHBOURS = 2  # a prediction rests on this many of the nearest runs
-_SLIGHT = 0.01  # of a constraint's spread over the runs: an excess too small to mention
+_SLIGHT_RISK = 0.05
 
 
 def cautions(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[str]:
@@ -24,7 +21,7 @@ def cautions(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[st
     parts = zip(
         _suspected_runs(front, designs, seen),
         _jumps(front, designs),
-        _limits_at_risk(front, designs),
+        _risks(front, designs),
         strict=True,
     )
     return [" ".join(text for texts in each for text in texts) for each in parts]
@@ -44,8 +41,8 @@ def _suspected_runs(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> 
         place = space.coordinates(runs[runs["run"] == suspect.run])
         for row in np.flatnonzero(np.linalg.norm(points - place, axis=1) <= reach):
             texts[row].append(
-                f"It rests on run {suspect.run}, a suspected outlier: its {suspect.output} is "
-                f"{describe(suspect)}."
+                f"It lies at or near run {suspect.run}, a suspected outlier: its {suspect.output} "
+                f"is {describe(suspect)}."
             )
     return texts
 
@@ -67,22 +64,20 @@ def _jumps(front: Front, designs: pd.DataFrame) -> list[list[str]]:
     return texts
 
 
-def _limits_at_risk(front: Front, designs: pd.DataFrame) -> list[list[str]]:
-    goals = front.goals
-    stds = {
-        name: designs[front.column(f"{name}_std")].to_numpy(dtype=float) for name in front.outputs
-    }
-    margins = goals.margins(designs)
-    std = margin_std(
-        goals, Forecast(designs[front.space.names + front.outputs], stds, np.ones(len(designs)))
-    )
-    slight = _SLIGHT * spread(goals.margins(front.verified))
-    is_at_risk = (margins <= 0) & (margins + BAND * std > slight)
+def _risks(front: Front, designs: pd.DataFrame) -> list[list[str]]:
+    """What lowers `p_feasible`, for a design whose own figures meet the constraints."""
+    goals, forecast = front.goals, front.forecast_of(designs)
+    certain = forecast._replace(success=np.ones(len(designs)))
+    risks = {"Runs near it failed, so it may fail too": 1 - forecast.success}
+    for condition in goals.conditions:
+        risk = 1 - probability_of_feasibility([condition], certain)
+        risks[f"It may break {condition.text}"] = risk * condition.holds(designs)
+    is_in_doubt = designs[front.column("p_feasible")].to_numpy() < 1 - _SLIGHT_RISK
     return [
         [
-            f"It may break {goals.constraints[i]} (a chance of "
-            f"{100 * ndtr(margins[row, i] / std[row, i]):.0f} %)."
-            for i in np.flatnonzero(is_at_risk[row])
+            f"{text} (a chance of {100 * risk[row]:.0f} %)."
+            for text, risk in risks.items()
+            if is_in_doubt[row] and risk[row] > _SLIGHT_RISK
         ]
         for row in range(len(designs))
     ]

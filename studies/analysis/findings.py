@@ -1,6 +1,7 @@
 """All that is known of a study, for the report and the exports to show."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -19,11 +20,12 @@ from optim.sensitivity import sweeps
 from optim.tolerances import scatter
 from studies.analysis.notes import screening_notes
 from studies.analysis.stored import StoredAnalysis
+from studies.modelling.front import Front, joined
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
 from studies.problem.corrections import correction
-from studies.problem.problem import free_name
+from studies.problem.problem import Problem, free_name
 from studies.problem.runs import AWAITED, Snapshot, at_level, public
 from studies.tables import match_columns
 from studies.tables.intake import as_frame, read_designs, require_columns
@@ -35,9 +37,12 @@ class Findings:
     """The attributes and methods are those of `Result`, where they are documented."""
 
     def __init__(self, snapshot: Snapshot, analysis: StoredAnalysis, folder: Path) -> None:
-        problem = self._problem = snapshot.problem
+        problem = self._problem = snapshot.problem.at(analysis.baseline)
+        table = replace(snapshot, problem=problem).table()
+        self._screened = screen_runs(table, problem, analysis.suspects)
+        if analysis.method < 3:
+            analysis = _with_verified_front(analysis, problem, self._screened.designs)
         self._analysis = analysis
-        self._screened = screen_runs(snapshot.table(), problem, analysis.suspects)
         self.name, self.folder = problem.name, folder
         self.space, self.goals, self.units = problem.space, problem.goals, dict(problem.units)
         self.description = problem.to_json() | {"versions": analysis.versions}
@@ -45,14 +50,14 @@ class Findings:
         self.evaluated = public(at_level(self._screened.designs), problem).reset_index(drop=True)
         self.outputs, self.exact_outputs = analysis.outputs, problem.exact_outputs
         self.pareto, self.candidates = analysis.pareto, analysis.candidates
-        self.baseline = analysis.baseline
+        self.verified_pareto, self.baseline = analysis.verified_pareto, analysis.baseline
         self.quality = analysis.quality.set_index("output")
         self.validation, self.sensitivity = analysis.validation, analysis.sensitivity
         self.noise = dict((analysis.surfaces or {}).get("noise", {}))
         self.fidelities = analysis.fidelities
         self.stopped, self.finished = snapshot.stopped, snapshot.finished
-        notes = [UNFINISHED] * (not self.finished) + screening_notes(self._screened, folder)
-        notes += analysis.notes + snapshot.notes
+        notes = [] if self.finished else [UNFINISHED]
+        notes += screening_notes(self._screened, folder) + analysis.notes + snapshot.notes
         self.notes = list(dict.fromkeys(notes))
         self.date = date.today()
         builtin = BuiltIn.from_json(problem.builtin, problem.space)
@@ -74,6 +79,12 @@ class Findings:
 
     def std_column(self, output: str) -> str:
         return self.column(f"{output}_std")
+
+    @cached_property
+    def designs(self) -> pd.DataFrame:
+        """Every design that has an id, with the columns of `pareto`; those of `pareto` first."""
+        tables = (each[self.pareto.columns] for each in self._analysis.design_tables)
+        return joined(*tables).drop_duplicates("design", ignore_index=True)
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -149,7 +160,25 @@ class Findings:
 
     def _point(self, at: Mapping[str, Any] | str | None) -> dict[str, Any]:
         if isinstance(at, str):
-            designs = pd.concat([self.candidates, self.pareto]).drop_duplicates("design")
-            require_known([at], designs["design"], "at")
-            return dict(designs.set_index("design").loc[at, self.space.names])
+            require_known([at], self.designs["design"], "at")
+            return dict(self.designs.set_index("design").loc[at, self.space.names])
         return (self._problem.baseline or {}) | (dict(at) if at is not None else {})
+
+
+def _with_verified_front(
+    analysis: StoredAnalysis, problem: Problem, runs: pd.DataFrame
+) -> StoredAnalysis:
+    """Complete the findings of release 0.2.0 or earlier, which have one front and no p_feasible.
+
+    A run that those findings do not list goes by its own name.
+    """
+    front = Front(problem, runs, None, analysis.outputs)
+    tables = {k: front.rated(getattr(analysis, k)) for k in ("pareto", "candidates", "baseline")}
+    listed = joined(analysis.pareto, analysis.candidates)
+    ids, own = dict(zip(listed["run"], listed["design"], strict=True)), front.of_runs
+    own = own.assign(
+        design=pd.Series([ids.get(run, run) for run in own["run"]], dtype=str),
+        **{front.column("caution"): ""},
+        **{front.column(f"{name}_observed"): own[name] for name in analysis.outputs},
+    )
+    return replace(analysis, verified_pareto=own[tables["pareto"].columns], **tables)

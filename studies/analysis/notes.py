@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from optim.choosing import choose
 from optim.goals import tolerance_notes
+from optim.pareto import pareto_front
 from optim.ties import ties
 from studies.analysis.digits import error_text, r2_text
 from studies.analysis.levels import level_notes
 from studies.analysis.stored import StoredAnalysis
 from studies.modelling.front import Front
+from studies.modelling.recommendation import NEAREST, candidates
 from studies.modelling.screened_runs import ScreenedRuns, describe
 from studies.modelling.screening import Suspect
 from studies.problem.problem import Problem
@@ -26,7 +29,7 @@ _MARKED = "The column "  # how the error starts if a status column gave it
 
 def notes_on(found: StoredAnalysis, front: Front, seen: ScreenedRuns) -> list[str]:
     return [
-        *_feasibility(found, front.problem),
+        *_feasibility(found, front),
         *tolerance_notes(front.goals),
         *_fit(found, front),
         *_sensitivity(found, front.problem),
@@ -84,15 +87,43 @@ def _share(count: int, total: int) -> str:
 
 def _some(texts: list[str], separator: str) -> str:
     more = len(texts) - _MOST_NAMED
-    return separator.join(
-        texts[:_MOST_NAMED] + [f"and {more} more, in the table of runs"] * (more > 0)
-    )
+    return separator.join([*texts[:_MOST_NAMED], f"and {more} more"] if more > 0 else texts)
 
 
-def _feasibility(found: StoredAnalysis, problem: Problem) -> list[str]:
-    goals, nearest = problem.goals, found.candidates
-    if len(found.pareto) or not len(nearest):
+def both_answers(found: StoredAnalysis, front: Front, trusting: Front) -> str:
+    """Give the first candidate without the suspects, as found, and as `trusting` finds it."""
+    names = _some(front.suspects["run"].tolist(), ", ")
+    without, with_them = (_design(front, each) for each in (found.candidates, candidates(trusting)))
+    return f"Without {names}, the first candidate is {without}. With {names}, it is {with_them}."
+
+
+def _design(front: Front, table: pd.DataFrame) -> str:
+    """The first design of a table, in a few words."""
+    if not len(table) or table["role"].iloc[0] == NEAREST:
+        return "none that meets the constraints"
+    row = table.iloc[0]
+    variables = [name for name in front.space.names if name not in front.goals.objectives]
+    figures, place = (_values(row, names) for names in (front.goals.objectives, variables))
+    return f"{figures} ({row['run'] or 'predicted'})" + (f" at {place}" if place else "")
+
+
+def _values(row: pd.Series, names: list[str]) -> str:
+    texts = (row[k] if isinstance(row[k], str) else f"{row[k]:.4g}" for k in names)
+    return _some([f"{name} = {text}" for name, text in zip(names, texts, strict=True)], ", ")
+
+
+def _feasibility(found: StoredAnalysis, front: Front) -> list[str]:
+    goals, nearest = front.goals, found.candidates
+    if front.problem.uses_baseline and not len(front.baseline):
+        return ["The baseline has no result, so baseline() has no value. Add its run."]
+    if nearest["feasible"].any() or not len(nearest):
         return []
+    if not nearest["violates"].iloc[0]:
+        chance = nearest[front.column("p_feasible")].iloc[0]
+        return [
+            "No run meets the constraints, and no prediction is likely to: the best has a chance "
+            f"of {100 * chance:.0f} %. The nearest designs are shown as infeasible. Run them next."
+        ]
     broken = (goals.margins(nearest) > 0).any(axis=0)
     names = " and ".join(repr(text) for text in np.array(goals.constraints)[broken].tolist())
     return [
@@ -128,12 +159,11 @@ def _fit(found: StoredAnalysis, front: Front) -> list[str]:
     noise = front.surfaces.noise if front.surfaces else {}
     if noisy := [name for name in noise if name in problem.sources_of(problem.goal_outputs)]:
         sizes = ", ".join(f"{name} by ±{error_text(noise[name])}" for name in noisy)
-        is_estimated = any(problem.known_noise(name) is None for name in noisy)
+        is_declared = all(problem.known_noise(k) or problem.noise_column(k) for k in noisy)
         notes.append(
             f"The runs scatter: {sizes} (one standard deviation). The front and the gains use the "
             "fitted values, with the observed ones beside them."
-            + " If the runs are exact, say so with noise=0 (--noise 0)."
-            * is_estimated
+            + ("" if is_declared else " If the runs are exact, say so with noise=0 (--noise 0).")
         )
     notes += dict.fromkeys(
         f"The table is large, so the surfaces use a cheaper method {model.partition(CHEAPER)[2]}."
@@ -161,12 +191,19 @@ def _sample(front: Front) -> list[str]:
         if len(results) > 1 and results[name].nunique() == 1 < variable.count
     ]
     for tie in ties(space, results) if front.surfaces else []:
-        if tie.is_broken(front.designs).any() or not front.problem.model:
-            notes.append(
-                f"{', '.join(tie.names)} are tied: every run has {tie}. Their separate effects are "
-                "unknown, and designs that break the tie are flagged as extrapolated. If it always "
-                f"holds, make {tie.names[0]} a derived output, or give the tie as a rule."
-            )
+        fate = "Designs that break the tie are flagged as extrapolated."
+        if front.problem.keep_ties:
+            fate = "So the search keeps the tie. To free it, pass keep_ties=False (--free-ties)."
+        notes.append(
+            f"{', '.join(tie.names)} are tied: every run has {tie}, and their separate effects are "
+            f"unknown. {fate}"
+        )
+    if idle := list(front.idle):
+        verb, stays = ("makes", "it stays") if len(idle) == 1 else ("make", "they stay")
+        notes.append(
+            f"{', '.join(idle)} {verb} no difference that the runs can show, so {stays} at the "
+            "baseline in the designs that the search proposes."
+        )
     return notes
 
 
@@ -202,6 +239,9 @@ def _runs(front: Front, seen: ScreenedRuns) -> list[str]:
             "outside the bounds or rules, so they cannot be on the front."
             + (" The surfaces are fitted to them too." if problem.surrogates else "")
         )
+        if not len(front.of_runs) and len(best := pareto_front(results[outside], front.goals)):
+            best = choose(best, problem.space, front.goals, front.stds(best))
+            notes[-1] += f" The best of them gives {_design(front, best)}."
     return notes
 
 
@@ -228,5 +268,5 @@ def _candidates(found: StoredAnalysis, front: Front) -> list[str]:
         if text
     ]
     if not found.baseline["verified"].all():
-        notes.append("The baseline has no run of its own: gains are against its prediction.")
+        notes.append("The baseline has no run of its own: gains and limits use its prediction.")
     return notes

@@ -15,20 +15,22 @@ from optim.functions import Forecaster, as_function
 from optim.goals import broken_constraints
 from studies.analysis.cautions import cautions
 from studies.analysis.levels import level_summary
-from studies.analysis.notes import notes_on
+from studies.analysis.notes import both_answers, notes_on
 from studies.analysis.quality import assess
 from studies.analysis.stored import METHOD, SENSITIVITY, StoredAnalysis
 from studies.modelling.base_model import BaseModel
+from studies.modelling.baseline import with_baseline
 from studies.modelling.front import FLAGS, Front
+from studies.modelling.recommendation import NEAREST, candidates, makes_runs
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, exact_model
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     PREDICTED,
+    SUSPECT,
     USABLE,
     Snapshot,
     at_level,
-    designs_table,
     output_names,
     succeeded,
 )
@@ -43,30 +45,27 @@ def analyse(
     snapshot: Snapshot, estimators: Mapping[str, Any] | None = None, fit: bool = True
 ) -> StoredAnalysis:
     """Analyse the runs; without `fit`, only for what they show by themselves, which is quick."""
-    problem = snapshot.problem
-    seen = screen_runs(snapshot.table(), problem)
-    runs = at_level(seen.designs)
-    outputs = _reported_outputs(problem, runs)
+    seen = screen_runs(snapshot.table(), snapshot.problem)
+    problem, runs = with_baseline(snapshot.problem, seen.designs)
+    outputs = _reported_outputs(problem, at_level(runs))
     surfaces, unfitted = None, []
     if fit and problem.surrogates is not None:
         try:
-            surfaces = _fit(snapshot, estimators, seen.designs, outputs)
+            surfaces = _fit(problem, snapshot, estimators, runs, outputs)
         except InputError as error:
             unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
-    quality, validation = assess(problem, runs, surfaces)
-    front = Front(problem, seen.designs, surfaces, outputs)
-    baseline = _baseline(front)
-    # Once the model has had its say on the front, what it has confirmed is recommended.
-    has_checked = problem.model is not None and runs["stage"].isin(["refine", "check"]).any()
-    chosen = front.candidates(verified_first=has_checked and not problem.accuracy)
+    quality, validation = assess(problem, at_level(runs), surfaces)
+    front = Front(problem, runs, surfaces, outputs)
+    problem, surfaces = front.problem, front.surfaces
     forecaster = surfaces.expect if surfaces else exact_model(problem) if fit else None
     found = StoredAnalysis(
         versions=versions(),
         notes=[],
         outputs=outputs,
         pareto=front.designs.copy(),
-        candidates=_compared(front, chosen, baseline, validation),
-        baseline=baseline,
+        verified_pareto=front.of_runs.copy(),
+        candidates=_compared(front, candidates(front), validation),
+        baseline=front.baseline,
         quality=quality,
         validation=validation,
         sensitivity=_sensitivity(problem, forecaster),
@@ -78,12 +77,16 @@ def analyse(
     )
     # Until the store gives them ids, designs go by their run's name or by a number.
     numbers: dict[Any, str] = {}
-    for table in (found.pareto, found.candidates):
+    for table in found.design_tables:
         pairs = zip(problem.space.keys(table), table["run"], strict=True)
         names = [numbers.setdefault(key, run or f"N{len(numbers) + 1:03d}") for key, run in pairs]
         table[front.column("caution")] = pd.Series(cautions(front, table, seen), dtype=str)
         table.insert(0, "design", pd.Series(names, dtype=str))
     found.notes = unfitted + notes_on(found, front, seen)
+    if len(front.suspects) and not makes_runs(front):
+        trusting = runs.assign(**{SUSPECT: False})
+        refitted = surfaces and _fit(problem, snapshot, estimators, trusting, outputs)
+        found.notes.append(both_answers(found, front, Front(problem, trusting, refitted, outputs)))
     return found
 
 
@@ -93,9 +96,13 @@ def versions() -> dict[str, str]:
 
 
 def _fit(
-    snapshot: Snapshot, estimators: Mapping[str, Any] | None, runs: pd.DataFrame, outputs: list[str]
+    problem: Problem,
+    snapshot: Snapshot,
+    estimators: Mapping[str, Any] | None,
+    runs: pd.DataFrame,
+    outputs: list[str],
 ) -> Surfaces:
-    problem, top = snapshot.problem, at_level(runs)
+    top = at_level(runs)
     fitted = [name for name in outputs if name not in problem.derived]
     if (count := top.loc[top[USABLE], fitted].count().min()) < FEWEST_RUNS:
         raise InputError(f"Surfaces need {FEWEST_RUNS} runs with a result; there are {count}.")
@@ -109,7 +116,8 @@ def _reported_outputs(problem: Problem, runs: pd.DataFrame) -> list[str]:
     required = problem.outputs_among(runs.columns)
     outputs = [*required, *problem.derived]
     if problem.outputs is None and problem.model and not problem.builtin:
-        complete = succeeded(runs).dropna(axis=1)
+        errors = [problem.noise_column(name) for name in runs.columns]
+        complete = succeeded(runs).dropna(axis=1).drop(columns=errors, errors="ignore")
         given = output_names(complete, problem.space)
         if len(complete) and len(given) <= _MOST_FITTED:
             extra = [k for k in given if k not in outputs and problem.split(k)[0] not in outputs]
@@ -117,11 +125,9 @@ def _reported_outputs(problem: Problem, runs: pd.DataFrame) -> list[str]:
     return outputs
 
 
-def _compared(
-    front: Front, chosen: pd.DataFrame, baseline: pd.DataFrame, validation: pd.DataFrame
-) -> pd.DataFrame:
+def _compared(front: Front, chosen: pd.DataFrame, validation: pd.DataFrame) -> pd.DataFrame:
     """The candidates, with what was predicted of them and their gain over the baseline."""
-    goals, units = front.goals, front.problem.units
+    goals, units, baseline = front.goals, front.problem.units, front.baseline
     table = chosen.reset_index(drop=True)
     expected = dict(zip(front.runs["run"], front.runs[PREDICTED], strict=True))
     held_out = validation.set_index(["run", "output"])["predicted"].to_dict()
@@ -136,7 +142,8 @@ def _compared(
             for run, value in zip(table["run"], table[name], strict=True)
         ]
         columns += [name, front.column(f"{name}_predicted"), front.column(f"{name}_std")]
-        columns += [front.column(f"{name}_observed")] * (name in front.noisy)
+        if name in front.noisy:
+            columns.append(front.column(f"{name}_observed"))
     if len(baseline):
         with np.errstate(all="ignore"):
             gain = (
@@ -147,21 +154,8 @@ def _compared(
             columns.append(front.column(f"{name}_gain_pct"))
             table[columns[-1]] = np.where(is_meant, values, np.nan)
     table["violates"] = broken_constraints(goals, table)
-    table["feasible"] = table["violates"] == ""
-    return table[[*columns, *FLAGS, "feasible", "violates"]]
-
-
-def _baseline(front: Front) -> pd.DataFrame:
-    """One row: the baseline's run, or else its prediction. No row if there is neither."""
-    space, results = front.space, succeeded(front.runs)
-    if front.problem.baseline is None:
-        return front.verified.head(0)
-    design = designs_table([front.problem.baseline], space)
-    (key,) = space.keys(design)
-    own = results.loc[[each == key for each in space.keys(results)]].head(1)
-    return (front.as_verified(own) if len(own) else front.as_predicted(design)).reset_index(
-        drop=True
-    )
+    table["feasible"] = table["role"] != NEAREST
+    return table[[*columns, *FLAGS, front.column("p_feasible"), "feasible", "violates"]]
 
 
 def _sensitivity(problem: Problem, forecaster: Forecaster | None) -> pd.DataFrame:

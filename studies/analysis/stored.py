@@ -17,7 +17,7 @@ QUALITY = ["output", "r2", "rmse", "max_error", "runs", "model"]
 VALIDATION = ["output", "run", "observed", "predicted", "std"]
 SENSITIVITY = ["output", "variable", "local", *INDICES]
 FIDELITIES = ["level", "runs", "cost", "agreement", "used"]
-METHOD = 2  # raised when the same runs would give other analysis
+METHOD = 3  # raised when the same runs would give other findings
 _KINDS: dict[str, Any] = {"f": float, "i": "int64", "b": bool, "O": str}
 
 
@@ -38,7 +38,13 @@ class StoredAnalysis:
     method: int = 1
     suspects: list[Suspect] = field(default_factory=list)
     fidelities: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIDELITIES))
+    verified_pareto: pd.DataFrame = field(default_factory=pd.DataFrame)
     fitted: Surfaces | None = None  # not stored: a user's own regressor cannot be rebuilt
+
+    @property
+    def design_tables(self) -> list[pd.DataFrame]:
+        """The tables whose designs have ids, in the order in which they get them."""
+        return [self.pareto, self.candidates, self.verified_pareto]
 
     def restored_surfaces(self, problem: Problem) -> Surfaces | None:
         if self.fitted is not None:

@@ -19,7 +19,8 @@ def summary_text(result: Findings) -> str:
     verified = int(result.pareto["verified"].sum())
     parts = [
         f"{result.name}: {len(result.runs)} runs ({runs}). {result.stopped}".rstrip()
-        + f"\nDesigns on the front: {verified} verified by a run, "
+        + f"\nDesigns on the front of the runs: {len(result.verified_pareto)}. "
+        f"On the best estimate: {verified} verified by a run, "
         f"{len(result.pareto) - verified} predicted."
     ]
     if len(result.quality):
@@ -57,7 +58,7 @@ def _fidelities(result: Findings) -> str:
     rows = [["", "runs", "cost", "correlation with the model", ""]]
     for level, runs, cost, agreement, used in result.fidelities.itertuples(index=False):
         rows.append(
-            [level, str(runs), _text(cost, 3), _text(agreement, 3), "not used" * (not used)]
+            [level, str(runs), _text(cost, 3), _text(agreement, 3), "" if used else "not used"]
         )
     return _aligned(rows)
 
@@ -87,9 +88,11 @@ def _candidates(result: Findings) -> str:
         gains = table.get(result.column(f"{name}_gain_pct"), pd.Series(dtype=float))
         if gains.notna().any():
             rows.append(["  gain on baseline", *(f"{x:+.1f} %" for x in gains)])
+    if (chances := table[result.column("p_feasible")]).lt(1).any():
+        rows.append(["chance of being feasible", *(f"{int(100 * x)} %" for x in chances)])
     if not table["feasible"].all():
-        rows.append(["INFEASIBLE: breaks", *table["violates"]])
-    legend = "\n  +- is one standard deviation." * has_errors
+        rows.append(["INFEASIBLE: breaks", *(text or "perhaps none" for text in table["violates"])])
+    legend = "\n  +- is one standard deviation." if has_errors else ""
     return _aligned(rows) + legend
 
 

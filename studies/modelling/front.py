@@ -1,23 +1,40 @@
-"""The front that a study reports: runs and predictions together, each marked for what it is."""
+"""A study's two fronts: that of the runs alone, and the best estimate, with predictions."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optim.choosing import choose, distinct
-from optim.pareto import pareto_front
-from optim.refinement import predicted_designs
-from optim.reported_front import extrapolation, merge_fronts, resolution
+from doe import Space
+from optim.evolution import explore
+from optim.feasibility import probability_of_feasibility
+from optim.functions import LEAST_CHANCE, Forecast, as_function, propagate
+from optim.goals import Goals
+from optim.pareto import pareto_front, thinned
+from optim.reported_front import NEGLIGIBLE, extrapolation, is_matched, scale
+from studies.modelling.baseline import baseline_run, is_baseline
+from studies.modelling.failures import FailureMap
+from studies.modelling.idle import idle_variables
+from studies.modelling.search_space import narrowed
 from studies.modelling.surfaces import Surfaces
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem, free_name
-from studies.problem.runs import at_level, failed, succeeded, verified_designs
+from studies.problem.runs import (
+    SUSPECT,
+    at_level,
+    designs_table,
+    failed,
+    succeeded,
+    verified_designs,
+)
 
-_POPULATION, _GENERATIONS = 100, 40
-_NEAREST = 200
+LIKELY = 0.8  # the probability of feasibility that a prediction should have
 FLAGS = ["verified", "run", "extrapolated", "out_of_range"]
+_POPULATION, _GENERATIONS = 100, 40
+_MOST_PREDICTED, _NEAREST = 100, 200
+_CHANCE, _IS_LIKELY = "@chance", "@likely"
 
 
 class Front:
@@ -27,73 +44,121 @@ class Front:
         self, problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None, outputs: list[str]
     ) -> None:
         self.problem, self.surfaces, self.outputs = problem, surfaces, outputs
-        self.space, self.goals = problem.space, problem.goals
-        self.runs = at_level(runs)
+        self.space, self.runs = problem.space, at_level(runs)
         self.noisy = [name for name in (surfaces.noisy if surfaces else []) if name in outputs]
-        self.verified = self.as_verified(verified_designs(self.runs, self.space))
         self._builtin = BuiltIn.from_json(problem.builtin, self.space)
+        results = self._as_verified(verified_designs(self.runs[~self.runs[SUSPECT]], self.space))
+        baseline = self._baseline(results)
+        # The limits take the very figures that are shown for the baseline, so that it meets them.
+        self.problem = problem.at(baseline)
+        self.surfaces = surfaces and replace(surfaces, problem=self.problem)
+        self.goals = self.problem.goals
+        self.verified, self.baseline = (
+            self.rated(self.problem.rederive(each)) for each in (results, baseline)
+        )
 
     def column(self, name: str) -> str:
         return free_name(name, [*self.space.names, *self.outputs])
 
     @cached_property
+    def idle(self) -> dict[str, Any]:
+        """The variables that make no difference, with the baseline's values."""
+        return idle_variables(self.problem, self.runs) if self.surfaces else {}
+
+    @cached_property
+    def of_runs(self) -> pd.DataFrame:
+        """The feasible runs that no other run dominates, best first in the first objective."""
+        return pareto_front(self.verified, self.goals).reset_index(drop=True)
+
+    @cached_property
     def designs(self) -> pd.DataFrame:
-        """The feasible designs that no other dominates, best first in the first objective."""
-        front = pareto_front(self.verified, self.goals)
-        if self.surfaces is not None and len(hoped := pareto_front(self._predicted, self.goals)):
-            at_runs = self.surfaces.expect(front if len(front) else hoped)
-            kept, added = merge_fronts(
-                front, at_runs, self.surfaces.forecast(hoped), self.goals, self.verified
-            )
-            parts = (front.iloc[kept], self.as_predicted(hoped.iloc[added]))
-            front = pd.concat([each for each in parts if len(each)])
-        return front.iloc[np.lexsort(self.goals.costs(front).T[::-1])].reset_index(drop=True)
+        """The front of the runs and the predictions together.
 
-    def candidates(self, verified_first: bool) -> pd.DataFrame:
-        """Return the designs to choose from; if there is no front, those nearest to feasible.
-
-        With `verified_first`, a prediction is offered only where it has displaced the best run.
+        A prediction counts only if it gains more over every run than its own standard deviation.
         """
-        front, goals = self.designs, self.goals
-        if not len(front):
-            return distinct(self._nearest(), self.space).assign(role="nearest to feasible")
-        if verified_first and (offered := front["verified"].to_numpy().copy()).any():
-            costs = goals.costs(front)
-            best_run = goals.costs(pareto_front(self.verified, goals)).min(axis=0)
-            offered[costs.argmin(axis=0)[costs[offered].min(axis=0) > best_run]] = True
-            front = front[offered]
-        return choose(front, self.space, goals, self._stds(front))
+        goals, found = self.goals, self._predicted
+        predicted = self._forecast(pareto_front(found[found[_IS_LIKELY]], goals))
+        if not len(predicted):
+            return self.of_runs
+        costs = goals.costs(predicted)
+        margins = np.maximum(self.stds(predicted), self.negligible(costs))
+        predicted = predicted[~is_matched(costs, margins, goals.costs(self.of_runs))]
+        predicted = predicted.iloc[thinned(goals.costs(predicted), _MOST_PREDICTED)]
+        return pareto_front(joined(self.of_runs, self._flagged(predicted)), goals).reset_index(
+            drop=True
+        )
+
+    @cached_property
+    def suspects(self) -> pd.DataFrame:
+        """The results that are in doubt, with the columns of a front."""
+        results = verified_designs(self.runs[self.runs[SUSPECT]], self.space)
+        return self.rated(self.problem.rederive(self._as_verified(results)))
+
+    def nearest(self) -> pd.DataFrame:
+        """Return runs and predictions, those that are nearest to feasible first."""
+
+        def nearest(table: pd.DataFrame, chance: str) -> pd.DataFrame:
+            return table.iloc[np.lexsort([-table[chance], self.goals.violation(table)])[:_NEAREST]]
+
+        predicted = self._flagged(self._forecast(nearest(self._predicted, _CHANCE)))
+        return nearest(joined(self.verified, predicted), self.column("p_feasible"))
 
     def unchecked(self, thorough: bool) -> pd.DataFrame:
-        """Return the predicted designs that a run should confirm, the most needed first.
+        from importlib import import_module
 
-        These are the ends of the front and the candidates. Unless `thorough`, one between the
-        ends is left out where a run already offers nearly the same trade-off.
-        """
-        front, goals = self.designs, self.goals
-        chosen = self.candidates(verified_first=False).query("not verified")
-        if not len(front):
-            return chosen.head(0)
-        if len(chosen) and front["verified"].any():
-            costs, proven = goals.costs(chosen), goals.costs(front[front["verified"]])
-            near, fine = resolution(goals.costs(front), goals.costs(self.verified))
-            is_end = (costs < proven.min(axis=0) - fine) & (costs == goals.costs(front).min(axis=0))
-            has_twin = (proven[None] - costs[:, None] <= near).all(axis=2).any(axis=1)
-            chosen = chosen[is_end.any(axis=1) | (thorough & ~has_twin)]
-        offered = self.candidates(verified_first=True).query("not verified")
-        parts = [each for each in (offered, chosen) if len(each)] or [chosen]
-        return self.space.unseen(pd.concat(parts))[self.space.names]
+        return import_module("studies.modelling.recommendation").unchecked(self, thorough)
 
-    def as_verified(self, runs: pd.DataFrame) -> pd.DataFrame:
-        """Return runs with the columns of a front. A noisy output takes its fitted value."""
-        table = runs[self.space.names + self.outputs]
-        stds: dict[str, Any] = {name: self.problem.noise.get(name, 0.0) for name in self.outputs}
+    def stds(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the standard deviation of each objective, a column each."""
+        columns = [self.column(f"{name}_std") for name in self.goals.objectives]
+        return table.reindex(columns=columns).fillna(0).to_numpy(dtype=float)
+
+    def negligible(self, costs: np.ndarray) -> np.ndarray:
+        """Return the differences in these costs that are too small to choose by."""
+        return NEGLIGIBLE * scale(costs, self.goals.costs(succeeded(self.runs)))
+
+    def forecast_of(self, table: pd.DataFrame) -> Forecast:
+        """Return the figures of a table with a front's columns."""
+        stds = {k: table[self.column(f"{k}_std")].to_numpy(dtype=float) for k in self.outputs}
+        is_predicted, success = ~table["verified"].to_numpy(dtype=bool), np.ones(len(table))
+        if is_predicted.any() and self._failures:
+            success[is_predicted] = self._failures.chance_of_result(table[is_predicted])
+        return Forecast(table[self.space.names + self.outputs], stds, success)
+
+    def rated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table of designs with `p_feasible`."""
+        forecast, conditions = self.forecast_of(table), self.goals.conditions
+        chance = probability_of_feasibility(list(conditions), forecast)
+        if self.problem.uses_baseline:  # the baseline's error cannot set it apart from itself
+            others = [each for each in conditions if not self.problem.is_relative(each)]
+            own = probability_of_feasibility(list(others), forecast) * self.goals.feasible(table)
+            chance = np.where(is_baseline(self.problem, table), own, chance)
+        return table.assign(**{self.column("p_feasible"): chance})
+
+    @cached_property
+    def _failures(self) -> FailureMap | None:
+        return self.surfaces.failures if self.surfaces else FailureMap.fit(self.space, self.runs)
+
+    def _baseline(self, results: pd.DataFrame) -> pd.DataFrame:
+        """One row: the baseline's run, or else its prediction. No row if there is neither."""
+        problem = self.problem
+        table = results[is_baseline(problem, results)]
+        if not len(table):  # it may lie outside the space
+            table = self._as_verified(baseline_run(problem, self.runs))
+        if not len(table) and problem.baseline and self.surfaces:
+            forecast = self.surfaces.forecast(designs_table([problem.baseline], self.space))
+            table = self._flagged(self._as_predicted(forecast))
+        return table.reset_index(drop=True)
+
+    def _as_verified(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """Runs with the columns of a front. A noisy output takes its fitted value."""
+        table, stds = runs[self.space.names + self.outputs], self._declared_noise(runs)
         if self.surfaces and self.noisy and len(runs):
             fitted = self.surfaces.forecast(runs).std
             stds = {name: fitted[name] if name in self.noisy else 0.0 for name in self.outputs}
             table = self.surfaces.smoothed(runs)[table.columns]
         return table.assign(
-            **{self.column(f"{name}_std"): std for name, std in stds.items()},
+            **{self.column(f"{name}_std"): stds[name] for name in self.outputs},
             **{self.column(f"{name}_observed"): runs[name] for name in self.noisy},
             verified=True,
             run=runs["run"],
@@ -101,43 +166,81 @@ class Front:
             out_of_range=runs["out_of_range"],
         )
 
-    def as_predicted(self, designs: pd.DataFrame) -> pd.DataFrame:
-        """Return predictions with the columns of a front."""
-        if not len(designs) or self.surfaces is None:
-            return self.verified.head(0)
-        mean, std, _ = self.surfaces.forecast(designs)
-        return mean[self.space.names + self.outputs].assign(
-            **{self.column(f"{name}_std"): std[name] for name in self.outputs},
+    def _declared_noise(self, runs: pd.DataFrame) -> dict[str, Any]:
+        problem, stds = self.problem, {}
+        for name in self.outputs:
+            if formula := problem.formulas.get(name):
+                std = propagate(formula, runs, {k: stds[k] for k in formula.names if k in stds})
+            elif (column := problem.noise_column(name)) in runs:
+                std = runs[column].to_numpy(dtype=float)
+            else:
+                std = np.array(problem.known_noise(name) or 0.0)
+            stds[name] = np.broadcast_to(std, len(runs))
+        return stds
+
+    def _as_predicted(self, forecast: Forecast) -> pd.DataFrame:
+        return forecast.mean[self.space.names + self.outputs].assign(
+            **{self.column(f"{name}_std"): forecast.std[name] for name in self.outputs},
             **{self.column(f"{name}_observed"): np.nan for name in self.noisy},
             verified=False,
             run="",
-            extrapolated=extrapolation(self.space, mean, self.surfaces.training),
-            out_of_range=list(self._builtin.evaluate(mean).out_of_range) if self._builtin else "",
+            extrapolated="",
+            out_of_range="",
         )
 
-    def _stds(self, front: pd.DataFrame) -> np.ndarray:
-        columns = [self.column(f"{name}_std") for name in self.goals.objectives]
-        return front.reindex(columns=columns).fillna(0).to_numpy(dtype=float)
+    def _flagged(self, predicted: pd.DataFrame) -> pd.DataFrame:
+        """Predictions, with where they lie beyond the runs or a correlation's range."""
+        if not (len(predicted) and self.surfaces):
+            return predicted
+        builtin, training = self._builtin, self.surfaces.training
+        return predicted.assign(
+            extrapolated=extrapolation(self.space, predicted, training),
+            out_of_range=list(builtin.evaluate(predicted).out_of_range) if builtin else "",
+        )
 
     @cached_property
     def _predicted(self) -> pd.DataFrame:
+        """What a search of the surfaces finds. Without a feasible run, less sure designs count."""
         if self.surfaces is None:
+            return self.verified.head(0).assign(**{_CHANCE: 0.0, _IS_LIKELY: False})
+        table = self._search(self.surfaces, LIKELY)
+        if not len(self.of_runs) and LEAST_CHANCE <= table[_CHANCE].max() < LIKELY:
+            return self._search(self.surfaces, LEAST_CHANCE)
+        return table
+
+    def _forecast(self, designs: pd.DataFrame) -> pd.DataFrame:
+        if not (len(designs) and self.surfaces):
             return self.verified.head(0)
-        # In a fixed order, so that the order of the rows and variables makes no difference.
-        space = self.problem.sorted_space
-        known = self.verified.sort_values(space.names)
-        search = self.surfaces.expect, space, self.goals, known, self.problem.seed
-        designs = predicted_designs(*search, _POPULATION, _GENERATIONS)
-        if self._builtin and len(designs):  # it knows which geometry is impossible
-            designs = designs.loc[[not error for error in self._builtin.evaluate(designs).errors]]
-        # A design that has been run speaks for itself, whether it worked or not.
-        return self.space.unseen(designs, pd.concat([succeeded(self.runs), failed(self.runs)]))
+        return self.rated(self._as_predicted(self.surfaces.forecast(designs)))
 
-    def _nearest(self) -> pd.DataFrame:
-        def nearest(designs: pd.DataFrame) -> pd.DataFrame:
-            return designs.iloc[np.argsort(self.goals.violation(designs), kind="stable")[:_NEAREST]]
+    def _search(self, surfaces: Surfaces, least: float) -> pd.DataFrame:
+        """Search the surfaces under a chance constraint. No side of an equality is safe."""
+        goals, problem = self.goals, self.problem
+        limits = [each for each in goals.conditions if not each.equalities]
+        is_certain = all({*each.names} <= {*self.space.names} for each in limits)
 
-        parts = (self.verified, self.as_predicted(nearest(self._predicted)))
-        return nearest(
-            pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True)
+        def outcome(designs: pd.DataFrame) -> Forecast:
+            forecast = surfaces.expect(designs) if is_certain else surfaces.forecast(designs)
+            chance = probability_of_feasibility(list(limits), forecast)
+            return forecast._replace(mean=forecast.mean.assign(**{_CHANCE: chance}))
+
+        constraints = [*goals.constraints, f"`{_CHANCE}` >= {least}"]
+        sought = Goals(goals.maximize, goals.minimize, constraints)._with_baseline(
+            problem._at_baseline
         )
+        # In a fixed order, so that the order of the rows and variables makes no difference.
+        space = narrowed(problem, self.runs, self.idle)
+        space = Space(dict(sorted(space.variables.items())), space.rules)
+        known = self.verified.assign(**self.idle).sort_values(space.names)
+        search = as_function(outcome), space, sought, problem.seed
+        table = explore(*search, _POPULATION, _GENERATIONS, known).dropna(subset=_CHANCE)
+        table = table.assign(**{_IS_LIKELY: table[_CHANCE] >= least})[space.contains(table)]
+        if self._builtin and len(table):  # it knows which geometry is impossible
+            table = table.loc[[not error for error in self._builtin.evaluate(table).errors]]
+        # A design that has been run speaks for itself, whether it worked or not.
+        return self.space.unseen(table, pd.concat([succeeded(self.runs), failed(self.runs)]))
+
+
+def joined(*tables: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of all. An empty table must not decide the kind of a column."""
+    return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)

@@ -5,17 +5,18 @@ import dataclasses
 import json
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from doe import Choice, Integer, Real, Space
 from doe.design import require_count
-from doe.expressions import Formula
+from doe.expressions import Condition, Formula
 from doe.variables import Variable
 from hxopt.errors import InputError
 from hxopt.names import require_known
@@ -66,14 +67,51 @@ class Problem:
     purpose: str = ""
     author: str = ""
     source: dict[str, Any] = field(default_factory=dict)  # what made the runs, for the report
+    baseline_outputs: dict[str, float] = field(default_factory=dict)  # from the runs; not stored
 
     def __post_init__(self) -> None:
         if self.baseline is not None:
             object.__setattr__(self, "baseline", self.space._completed(self.baseline))
+        object.__setattr__(self, "goals", self.goals._with_baseline(self._at_baseline))
+
+    @cached_property
+    def _at_baseline(self) -> dict[str, Any]:
+        """What `baseline()` reads: NaN for an output, until `at` has given it."""
+        values = defaultdict(partial(float, "nan"), self.baseline_outputs | (self.baseline or {}))
+        for name in self.relative if self.baseline_outputs else ():
+            values[name] = float(Formula(self.derived[name], values)(values))
+        return values
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:
-        return {name: Formula(text) for name, text in self.derived.items()}
+        return {name: Formula(text, self._at_baseline) for name, text in self.derived.items()}
+
+    @cached_property
+    def relative(self) -> list[str]:
+        """The derived outputs that depend on `baseline()`."""
+        found: list[str] = []
+        for name, text in self.derived.items():
+            if (formula := Formula(text)).uses_baseline or {*formula.names} & {*found}:
+                found.append(name)
+        return found
+
+    @property
+    def uses_baseline(self) -> bool:
+        return bool(self.relative) or any(map(self.is_relative, self.goals.conditions))
+
+    def is_relative(self, condition: Condition) -> bool:
+        return condition.uses_baseline or bool({*condition.names} & {*self.relative})
+
+    def at(self, baseline: pd.DataFrame) -> "Problem":
+        """Return the problem in which `baseline()` reads the first row of a table, if any."""
+        if not self.uses_baseline:
+            return self
+        outputs = baseline.filter([*self.required, *self.derived]).head(1).to_dict("records")
+        return dataclasses.replace(self, baseline_outputs=cast(Any, outputs[0] if outputs else {}))
+
+    def rederive(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a copy of `table` with the derived outputs that depend on `baseline()` anew."""
+        return self.derive(table.copy(), but=self.derived.keys() - self.relative)
 
     @cached_property
     def required(self) -> list[str]:
@@ -213,6 +251,11 @@ class Problem:
             raise InputError("accuracy needs a surrogate to refine: remove it, or allow both.")
         if self.baseline is not None:
             self._check_values(self.baseline, "baseline", self.space.names)
+        elif self.uses_baseline:
+            raise InputError(
+                "A constraint or a derived output uses baseline(), but the study has no baseline. "
+                "Give today's design as baseline= (--baseline)."
+            )
 
     def check_outputs(self, given: list[str], source: str) -> None:
         """Refuse a name that is neither a variable, nor derived, nor among `given`."""
@@ -229,7 +272,7 @@ class Problem:
 
     def to_json(self) -> dict[str, Any]:
         data = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-        space, goals = data.pop("space"), data.pop("goals")
+        space, goals, _ = (data.pop(name) for name in ("space", "goals", "baseline_outputs"))
         data |= {
             "variables": {name: _variable_json(each) for name, each in space.variables.items()},
             "rules": space.rules,
