@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.optimize import linprog
+from scipy.special import expit, ndtr
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
 
@@ -19,11 +20,13 @@ class FailureMap:
 
     Kriging finds a pocket of failures, but falls back to the average far from the runs. Trees
     carry an edge on to the bounds; with the logistic regression's axis, an oblique one too.
+    Where a plane parts all failures from all results, no design beyond it is held to be likely.
     """
 
     space: Space
     surface: Kriging  # of +1 for a result and -1 for a failure
-    axis: np.ndarray
+    plane: LogisticRegression
+    is_separable: bool
     trees: ExtraTreesClassifier
 
     @classmethod
@@ -35,12 +38,18 @@ class FailureMap:
         ended = pd.concat([results, failures]).sort_values(space.names)
         ok, points = (ended["status"] == "ok").to_numpy(), space.coordinates(ended)
         surface = Kriging().fit(ended[space.names], np.where(ok, 1.0, -1.0))
-        axis = LogisticRegression(C=40).fit(points, ok).coef_[0]
+        plane = LogisticRegression(C=100, max_iter=1000).fit(points, ok)
+        # A linear programme: is there a plane with each run at least 1 on its own side?
+        sides = np.where(ok, -1, 1)[:, None] * np.c_[points, np.ones(len(ok))]
+        parting = linprog(np.zeros(sides.shape[1]), sides, -np.ones(len(ok)), bounds=(None, None))
         trees = ExtraTreesClassifier(50, max_features=1.0, random_state=0)
-        return cls(space, surface, axis, trees.fit(np.c_[points, points @ axis], ok))
+        trees.fit(np.c_[points, plane.decision_function(points)], ok)
+        return cls(space, surface, plane, parting.success, trees)
 
     def chance_of_result(self, designs: pd.DataFrame) -> np.ndarray:
         mean, std = self.surface.predict(designs[self.space.names], return_std=True)
         points = self.space.coordinates(designs)
-        votes = self.trees.predict_proba(np.c_[points, points @ self.axis])[:, 1]
-        return np.asarray((ndtr(mean / np.maximum(std, 1e-9)) + votes) / 2)
+        axis = self.plane.decision_function(points)
+        votes = self.trees.predict_proba(np.c_[points, axis])[:, 1]
+        chance = (ndtr(mean / np.maximum(std, 1e-9)) + votes) / 2
+        return np.asarray(np.minimum(chance, expit(axis)) if self.is_separable else chance)
