@@ -46,6 +46,7 @@ def scatter(
     errors = ndtri(qmc.Sobol(max(1, len(tolerances)), rng=0).random(_SAMPLES)) / _SIGMAS
     for (name, tolerance), error in zip(tolerances.items(), errors.T, strict=False):
         parts[name] = parts[name] + tolerance * error
+    parts.attrs["nominal"] = nominal.iloc[0].to_dict()  # a part has the design's number of tubes
     made, centre = forecast(parts).mean, forecast(nominal).mean
     outputs = [name for name in made.columns if name not in space.names]
     for name in set(outputs) & set(design.columns):

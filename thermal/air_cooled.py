@@ -12,7 +12,7 @@ from thermal.correlations import Values
 from thermal.correlations.two_phase import CONDENSATION
 from thermal.fan import Fan, FanInput, speed_at_power, speed_on_curve
 from thermal.inputs import Input, Outputs, air_temperature, option, switch
-from thermal.model import Designs, ThermalModel, is_given
+from thermal.model import Designs, ThermalModel
 from thermal.properties import dew_point
 from thermal.refrigerant import MOST_SUPERHEAT, RefrigerantInput, refrigerant_named
 
@@ -47,6 +47,8 @@ class AirCooled(ThermalModel):
         ),
     }
 
+    _replaces: ClassVar[Mapping[str, tuple[str, ...]]] = {"fan": ("V",)}
+
     @property
     def accuracy(self) -> str:
         """The error of this model's correlations against measurement, in plain words."""
@@ -56,30 +58,20 @@ class AirCooled(ThermalModel):
     def _air_side_accuracy(self) -> str:
         raise NotImplementedError
 
-    def _merged(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        merged = super()._merged(inputs)
-        if is_given(merged["fan"]):
-            # A fan given at the call replaces a fixed V, as any other keyword would.
-            stated = inputs if is_given(inputs.get("fan")) else self.fixed | {**inputs}
-            if is_given(stated.get("V")):
-                raise InputError("Give V or fan, not both: a fan sets the air speed.")
-            merged["V"] = self.inputs["V"].default
-        return merged
-
-    def _arrays(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        has_fan = is_given(given.get("fan"))
-        return super()._arrays(
-            {n: value for n, value in given.items() if n != "V" or is_given(value) or not has_fan}
-        )
-
-    def _draw(self, x: Designs) -> dict[str, Any]:
+    def derive(self, x: Designs) -> dict[str, Any]:
         return {} if x.fan is None else {"V": ""}
 
-    def _prepare(self, x: Designs, checks: Checks) -> None:
+    def prepare(self, x: Designs, checks: Checks) -> None:
         if x.T_dew is None:
             x.T_dew = dew_point(np.minimum(x.T_in, _WARMEST_ROOM), _USUAL_HUMIDITY)
         if x.T_ref_in is None:
             x.T_ref_in = x.T_sat
+
+    def _trim(self, x: Designs, side: str, pitch: Callable[[Designs], Values]) -> None:
+        """Cut a side of the face down to a whole number of pitches, if ``whole_counts`` is set."""
+        counted = self._nominal or x
+        count = np.floor(getattr(counted, side) / pitch(counted) + 1e-9)
+        setattr(x, side, np.where(x.whole_counts, count * pitch(x), getattr(x, side)))
 
     def _check_inside(self, x: Designs, tubes_per_row: Values, checks: Checks) -> None:
         """Check the refrigerant's inputs. A drawing does without them, so only a rating does."""
@@ -127,8 +119,3 @@ def flag_dew(x: Designs, T_coldest: Values, checks: Checks) -> None:
         T_coldest < np.minimum(x.T_dew, x.T_in),
         "the coil is colder than the air's dew point T_dew, and the model leaves out moisture",
     )
-
-
-def trimmed(x: Designs, length: Values, pitch: Values) -> Values:
-    """Cut a side of the face down to a whole number of pitches, if ``whole_counts`` is set."""
-    return np.where(x.whole_counts, np.floor(length / pitch + 1e-9) * pitch, length)

@@ -158,7 +158,7 @@ class Bank:
             "t/D": x.fin_thickness / x.D,
             "h/D": x.fin_height / x.D,
         }
-        checks.within(chosen, quantities)
+        checks._within(chosen, quantities)
         if (x.fin, x.layout) == ("plate", "inline"):
             note = "fin is 'plate', but inline correlations are for circular fins"
             checks.flag("fin", True, note)

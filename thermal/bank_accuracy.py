@@ -31,6 +31,25 @@ _FACTORS = {
 }
 
 
+def _checked(inputs: Mapping[str, Any]) -> dict[str, tuple[str, int]]:
+    """Give the correlation that these inputs choose for j and for f, and its error, if known."""
+    fin, found = inputs["fin"], {}
+    if inputs["layout"] == "staggered" and fin in tuple(_AGAINST):
+        for factor, (_, keyword, suited) in _FACTORS.items():
+            name = str(inputs[keyword])
+            name = next(iter(suited[fin, "staggered"])) if name == "auto" else name
+            if name in ERRORS[fin, factor] and not has(inputs["j_f_table"], factor):
+                found[factor] = name, ERRORS[fin, factor][name]
+    return found
+
+
+def bank_errors(inputs: Mapping[str, Any]) -> dict[str, float]:
+    """Give those errors as shares, by the outputs that they belong to."""
+    outputs = {"j": ("j", "h_air"), "f": ("f", "dP")}
+    checked = _checked(inputs).items()
+    return {name: error / 100 for factor, (_, error) in checked for name in outputs[factor]}
+
+
 def bank_accuracy(inputs: Mapping[str, Any]) -> str:
     """Word the error of the correlations that these inputs of a FinnedTube choose."""
     fin, layout, table = inputs["fin"], inputs["layout"], inputs["j_f_table"]
@@ -38,13 +57,8 @@ def bank_accuracy(inputs: Mapping[str, Any]) -> str:
     factors = [factor for factor in _FACTORS if not has(table, factor)]
     if not factors:
         return sentences[0]
-    errors = []
-    for factor in factors:
-        words, keyword, suited = _FACTORS[factor]
-        if layout == "staggered" and fin in tuple(_AGAINST):
-            name = next(iter(suited[fin, layout])) if inputs[keyword] == "auto" else inputs[keyword]
-            if error := ERRORS[fin, factor].get(str(name)):
-                errors.append(f"{error} % in {words} ({name!r})")
+    checked = _checked(inputs).items()
+    errors = [f"{error} % in {_FACTORS[factor][0]} ({name!r})" for factor, (name, error) in checked]
     if len(errors) == len(factors):
         verdict = f"Against {_AGAINST[fin]}, the air side is off on average by "
         verdict += " and ".join(errors) + "."

@@ -16,7 +16,7 @@ def rate_with_water(bank: Bank, checks: Checks) -> dict[str, Values]:
     """Rate a bank whose water passes run against the air."""
     found = {"T_out": bank.x.T_in, "T_water_out": bank.x.T_water}
     for rounds_left in reversed(range(PROPERTY_ROUNDS)):
-        heeded = checks.scratch() if rounds_left else checks
+        heeded = checks._scratch() if rounds_left else checks
         found = _water_round(bank, found["T_out"], found["T_water_out"], heeded)
     checks.refuse(found["T_water_out"] <= 0, "The water freezes: raise m_water or T_water.")
     checks.refuse(
@@ -64,13 +64,13 @@ def _air_side(
 
     def friction(V: Values, checks: Checks) -> tuple[Values, Values]:
         G = flux_per_speed * V
-        f = bank.f(G * D / gas.mu, checks)
+        f = x.dP_factor * bank.f(G * D / gas.mu, checks)
         return f, f * bank.area_over_throat * G**2 / (2 * gas.rho)
 
-    V = air_speed(x, bank.face, lambda V: friction(V, checks.scratch())[1], checks)
+    V = air_speed(x, bank.face, lambda V: friction(V, checks._scratch())[1], checks)
     G = flux_per_speed * V
     Re, m_air = G * D / gas.mu, G * bank.sigma * bank.face
-    Nu, (f, dP) = bank.Nu(Re, gas.Pr, checks), friction(V, checks)
+    Nu, (f, dP) = x.h_factor * bank.Nu(Re, gas.Pr, checks), friction(V, checks)
     j = Nu / (Re * np.cbrt(gas.Pr))
     h_air = Nu * gas.k / D
     h_fouled = 1 / (1 / h_air + x.fouling_air)

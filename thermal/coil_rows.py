@@ -22,6 +22,9 @@ class Row(NamedTuple):
     h_w: Values
     f: Values
 
+    def times(self, h_factor: Values, dP_factor: Values) -> "Row":
+        return Row(*(h_factor * h for h in self[:3]), dP_factor * self.f)
+
 
 def mean_row(first: Row, later: Row, rows: Values) -> Row:
     """Average the coefficients over the rows."""
@@ -62,17 +65,19 @@ def coefficients(coil: Coil, film: Fluid, checks: Checks) -> tuple[Row, Row]:
     """Give the coefficients of the first row and of each row behind it."""
     x = coil.x
     if x.correlation == "still-air":
-        checks.within(published.tanda_tagliafico_Nu_H, coil.ratios(film))
+        checks._within(published.tanda_tagliafico_Nu_H, coil.ratios(film))
         h = _still_air_h(x, film)
-        return (Row(h, h, h, 0.0),) * 2
-    if x.correlation == "hxopt":
-        return _wake_coefficients(coil, film, checks)
-    return (_published_coefficients(coil, film, checks),) * 2
+        first = later = Row(h, h, h, 0.0)
+    elif x.correlation == "hxopt":
+        first, later = _wake_coefficients(coil, film, checks)
+    else:
+        first = later = _published_coefficients(coil, film, checks)
+    return first.times(x.h_factor, x.dP_factor), later.times(x.h_factor, x.dP_factor)
 
 
 def _wake_coefficients(coil: Coil, film: Fluid, checks: Checks) -> tuple[Row, Row]:
     x, q = coil.x, coil.ratios(film)
-    checks.within(wake_rows, q)
+    checks._within(wake_rows, q)
     ratios = q["Re_eq"], q["S_w/D_w"], q["S_t/D_t"], q["S_L/D_t"], q["D_t/D_w"], x.S_s
     found = wake_rows(*ratios, x.layout == "staggered")
     k_over = film.k / MM
@@ -86,20 +91,20 @@ def _wake_coefficients(coil: Coil, film: Fluid, checks: Checks) -> tuple[Row, Ro
 def _published_coefficients(coil: Coil, film: Fluid, checks: Checks) -> Row:
     x, q = coil.x, coil.ratios(film)
     k_over = film.k / MM
-    checks.within(published.gonul_f, q)
+    checks._within(published.gonul_f, q)
     for name, (low, high) in published.GONUL_SEVERAL_ROWS.items():
         value = np.where(x.rows > 1, q[name], low)
         checks.between(name, value, low, high, published.gonul_f.source)
     f = published.gonul_f(q["Re_eq"], x.S_w / coil.D_eq, x.S_t / coil.D_eq, x.S_s)
     if x.correlation == "published":
-        checks.within(published.gonul_Nu_t, q)
-        checks.within(published.gonul_Nu_w, q)
+        checks._within(published.gonul_Nu_t, q)
+        checks._within(published.gonul_Nu_w, q)
         h_eq = published.gonul_Nu_eq(q["Re_eq"], x.S_w / coil.D_eq, x.S_s) * k_over / coil.D_eq
         h_t = published.gonul_Nu_t(q["Re_t"], x.S_w / x.D_t, x.D_w / x.D_t) * k_over / x.D_t
         h_w = published.gonul_Nu_w(q["Re_w"], q["S_w/D_w"], x.S_s) * k_over / x.D_w
         return Row(h_eq, h_t, h_w, f)
     if x.correlation == "lee":
-        checks.within(published.lee_Nu, q)
+        checks._within(published.lee_Nu, q)
         h_t = published.lee_Nu(q["Re_t"], film.Pr) * k_over / x.D_t
         h_w = published.lee_Nu(q["Re_w"], film.Pr) * k_over / x.D_w
     else:

@@ -50,7 +50,7 @@ def compare_correlations(model: ThermalModel, V: Values = None) -> pd.DataFrame:
     own_speed = model.dimensions()["V"]  # also refuses an impossible geometry by name
     flow: dict[str, Any] = {}
     if V is not None or "fan" not in model.fixed:
-        speeds = model.inputs["V"].checked("V", own_speed if V is None else V).ravel()
+        speeds = model.inputs["V"]._checked("V", own_speed if V is None else V).ravel()
         flow = {"V": speeds, "fan": None}
     parts = []
     for quantity in "jf":
@@ -102,7 +102,7 @@ def _own_flags(model: FinnedTube, inputs: dict[str, Any], quantity: str, Re: Val
             Bank(x).Nu(Re[group], 1.0, checks)
         else:
             Bank(x).f(Re[group], checks)
-        flags += checks.out_of_range().tolist()
+        flags += checks._out_of_range().tolist()
     return flags
 
 

@@ -118,7 +118,7 @@ def condense(
     totals, by_row = np.full((5, size), np.nan), np.zeros((3, depth, size))
     unsettled, history = ~checks.failed, _Anderson()
     for round_ in range(_MOST_ROUNDS):
-        outside = air_side(guess[rows - 1, designs], guess[-1], trial := checks.scratch())
+        outside = air_side(guess[rows - 1, designs], guess[-1], trial := checks._scratch())
         T_air = np.vstack([T_in, guess[: depth - 1]])
         per_metre = {
             name: np.broadcast_to(each / row_length, (depth, size))
@@ -182,8 +182,8 @@ def _flag(
         "bore": tubes.bore / MM,
         "mu_liquid/mu_vapour": inlet.liquid.mu / inlet.vapour.mu,
     }
-    checks.within(two_phase.CONDENSATION[x.condensation_correlation], quantities)
-    checks.within(two_phase.friedel_gradient, quantities)
+    checks._within(two_phase.CONDENSATION[x.condensation_correlation], quantities)
+    checks._within(two_phase.friedel_gradient, quantities)
     checks.between("dP_ref/P", 1 - P_out / P_in, 0, _MOST_LOSS, "friction without acceleration")
 
 

@@ -1,20 +1,24 @@
 """The air-to-air cross-flow recuperator with triangular ducts."""
 
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from thermal import drawings
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, Outputs, air_temperature, metal, option
 from thermal.model import Designs, ThermalModel
 from thermal.plate_core import EFFECTIVENESS, Core, Stream
 from thermal.properties import ATMOSPHERE, KELVIN, METALS, MM, PROPERTY_ROUNDS, R_AIR
+from thermal.shapes import Items
 from thermal.surface_table import TableInput, accuracy_of, has
 
 _PRESSURES = (1e4, 2e6)  # Pa; air is near enough to an ideal gas, and a gauge reading is caught
 # Mean errors, from benchmarks/thermal_kays_london.py.
-_DUCT_ERRORS = {"j": "13 % in heat transfer", "f": "11 % in friction"}
+_DUCT_ERRORS = {"j": (13, "heat transfer"), "f": (11, "friction")}
 
 
 class CrossFlowPlate(ThermalModel):
@@ -90,7 +94,7 @@ class CrossFlowPlate(ThermalModel):
     def accuracy(self) -> str:
         """The error of this model's correlations against measurement, in plain words."""
         table = self.fixed.get("j_f_table")
-        errors = [words for factor, words in _DUCT_ERRORS.items() if not has(table, factor)]
+        errors = ["{} % in {}".format(*_DUCT_ERRORS[factor]) for factor in self.mean_errors]
         sentences = [accuracy_of(table)] if table else []
         if errors:
             sentences.append(
@@ -99,7 +103,13 @@ class CrossFlowPlate(ThermalModel):
             )
         return " ".join([*sentences, "No whole core of known size was checked."])
 
-    def _prepare(self, x: Designs, checks: Checks) -> None:
+    @property
+    def mean_errors(self) -> dict[str, float]:
+        """The mean absolute error of the ducts against measurement, as a share of j and of f."""
+        table = self.fixed.get("j_f_table")
+        return {k: error / 100 for k, (error, _) in _DUCT_ERRORS.items() if not has(table, k)}
+
+    def prepare(self, x: Designs, checks: Checks) -> None:
         if x.t_fin is None:
             x.t_fin = x.t_plate
         if x.L_cold is None:
@@ -110,12 +120,12 @@ class CrossFlowPlate(ThermalModel):
             message = f"No duct fits across the core: raise {name} (in mm)."
             checks.refuse(getattr(x, name) < 2 * core.pitch, message)
 
-    def _compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
+    def compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
         core = Core(x)
         hot_change = cold_change = 0.0
         factor = 1.0
         for round_ in range(PROPERTY_ROUNDS + 1):
-            heeded = checks if round_ == PROPERTY_ROUNDS else checks.scratch()
+            heeded = checks if round_ == PROPERTY_ROUNDS else checks._scratch()
             hot = Stream(core, x.m_hot, x.T_hot + hot_change / 2, x.P_hot, x.L_hot, heeded)
             cold = Stream(core, x.m_cold, x.T_cold + cold_change / 2, x.P_cold, x.L_cold, heeded)
             if round_ == 1:  # it is costly, and hardly moves with the properties after this
@@ -168,7 +178,13 @@ class CrossFlowPlate(ThermalModel):
             "volume": x.L_hot * x.L_cold * x.height * MM**3,
         }
 
-    def _draw(self, x: Designs) -> dict[str, Any]:
+    def _drawn_units(self, dimensions: Mapping[str, Any]) -> dict[str, str]:
+        return super()._drawn_units(dimensions) | {"apex_angle": "deg"}
+
+    def shapes(self, d: SimpleNamespace) -> Items:
+        return drawings.cross_flow_plate(d)
+
+    def derive(self, x: Designs) -> dict[str, Any]:
         core = Core(x)
         layers = round(core.layers)
         # Rounded down, so that the last web stays within the plates.

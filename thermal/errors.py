@@ -1,9 +1,9 @@
 """What the models raise and warn."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 from hxopt.errors import InputError
+from hxopt.names import suggestion
 
 
 class ImpossibleDesignError(InputError):
@@ -35,8 +35,4 @@ class RangeWarning(UserWarning):
 
 def unknown_name(problem: str, name: object, valid: Iterable[str]) -> str:
     """Word the message for a misspelt name, with the nearest valid one."""
-    names = list(valid)
-    by_lower_case = {known.lower(): known for known in names}
-    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
-    return f"{problem} {name!r}.{hint} Choose from: {', '.join(names)}."
+    return f"{problem} {name!r}. {suggestion(name, valid)}"

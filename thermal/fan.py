@@ -45,8 +45,8 @@ class Fan:
     dP: Sequence[float]
 
     def __post_init__(self) -> None:
-        flow = Input(None, "m³/s", "", limits=(0, np.inf)).as_array("A fan's flow", self.flow)
-        dP = Input(None, "Pa", "", limits=(0, np.inf)).as_array("A fan's dP", self.dP)
+        flow = Input(None, "m³/s", "", limits=(0, np.inf))._as_array("A fan's flow", self.flow)
+        dP = Input(None, "Pa", "", limits=(0, np.inf))._as_array("A fan's dP", self.dP)
         if flow.ndim != 1 or flow.shape != dP.shape or len(flow) < 2:
             raise InputError(
                 "A fan's flow and dP must be two lists of the same length, with at least two "
@@ -72,21 +72,21 @@ class FanInput(Input):
     def kind(self) -> str:
         return "Fan or float"
 
-    def as_array(self, name: str, value: Any) -> np.ndarray:
+    def _as_array(self, name: str, value: Any) -> np.ndarray:
         if isinstance(value, Mapping) and set(value) == {"flow", "dP"}:
             value = Fan(**value)
         if isinstance(value, Fan):
             return as_one_value(value)
         try:
             if not isinstance(value, bool):
-                return super().as_array(name, value)
+                return super()._as_array(name, value)
         except ValueError:
             pass
         raise InputError(
             f"{name} must be one Fan(flow=[...], dP=[...]) or a fan power in W, not {value!r}."
         )
 
-    def as_json(self, value: Any) -> Any:
+    def _as_json(self, value: Any) -> Any:
         return {"flow": list(value.flow), "dP": list(value.dP)} if isinstance(value, Fan) else value
 
 

@@ -2,23 +2,28 @@
 
 from collections.abc import Mapping
 from math import inf
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from thermal.air_cooled import AirCooled, flag_dew, trimmed
+from thermal import drawings
+from thermal.air_cooled import AirCooled, flag_dew
 from thermal.bank import FRICTION, HEAT, Bank
-from thermal.bank_accuracy import bank_accuracy
+from thermal.bank_accuracy import bank_accuracy, bank_errors
 from thermal.bank_rating import rate_with_refrigerant, rate_with_water
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, Outputs, air_temperature, metal, option, row_count
 from thermal.model import Designs, is_given
 from thermal.properties import METALS, MM, WATER_LIMITS
+from thermal.shapes import Items
 from thermal.surface_table import TableInput
 
 _TABLES = {"correlation": HEAT, "friction_correlation": FRICTION}
 _NEEDS_WATER = ("Re_water", "V_water", "h_water", "T_water_out", "dP_water")
+_OF_FIN = {"fin_height": "circular", "louvre_pitch": "louvred", "louvre_height": "louvred"}
+_OF_FIN |= {"wave_length": "wavy", "wave_height": "wavy"}
 
 
 def _sources(keyword: str, description: str) -> Input:
@@ -47,8 +52,10 @@ class FinnedTube(AirCooled):
     array([0.449])
     """
 
-    fin: Values = option("kind of fin", "circular", "plate", "louvred", "wavy")
-    layout: Values = option("tube layout, of one row against the next", "staggered", "inline")
+    fin: Values = option("kind of fin", "circular", "plate", "louvred", "wavy", geometry=True)
+    layout: Values = option(
+        "tube layout, of one row against the next", "staggered", "inline", geometry=True
+    )
     D: Values = Input(25.4, "mm", "tube outer diameter, over any fin collar")
     t_wall: Values = Input(1.5, "mm", "tube wall thickness")
     fin_height: Values = Input(12.0, "mm", "fin height, of a circular fin above the tube")
@@ -113,6 +120,12 @@ class FinnedTube(AirCooled):
         welds=("", "number of welded or brazed joints"),
     )
     revision = 2
+    _may_lack = _NEEDS_WATER
+
+    @property
+    def mean_errors(self) -> dict[str, float]:
+        """The mean absolute error of the air side against measurement, as a share of each."""
+        return bank_errors(self._merged({}))
 
     def _air_side_accuracy(self) -> str:
         return bank_accuracy(self._merged({}))
@@ -123,8 +136,8 @@ class FinnedTube(AirCooled):
             return {name: unit for name, unit in outputs.items() if name not in _NEEDS_WATER}
         return outputs
 
-    def _prepare(self, x: Designs, checks: Checks) -> None:
-        super()._prepare(x, checks)
+    def prepare(self, x: Designs, checks: Checks) -> None:
+        super().prepare(x, checks)
         if x.passes is None:
             x.passes = x.rows
         if x.wave_length is None:
@@ -143,7 +156,8 @@ class FinnedTube(AirCooled):
         fin_pitch = x.fin_spacing + x.fin_thickness
         checks.refuse(x.height < x.S_T, "No tube fits: height must be at least S_T (both in mm).")
         checks.refuse(x.width < fin_pitch, "No fin fits: width (in mm) is under one fin pitch.")
-        x.width, x.height = trimmed(x, x.width, fin_pitch), trimmed(x, x.height, x.S_T)
+        self._trim(x, "width", lambda x: x.fin_spacing + x.fin_thickness)
+        self._trim(x, "height", lambda x: x.S_T)
         bank = Bank(x)
         parts, size = ("fins", "D + 2 fin_height") if x.fin == "circular" else ("tubes", "D")
         for name, pitch in _neighbours(bank).items():
@@ -154,7 +168,7 @@ class FinnedTube(AirCooled):
         checks.refuse(2 * x.t_wall >= x.D, "The tube has no bore: t_wall must be under D / 2.")
         checks.refuse(x.passes > bank.tubes, "There are more passes than tubes: lower passes.")
 
-    def _compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
+    def compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
         bank = Bank(x)
         self._check_inside(x, x.height / x.S_T, checks)
         circuits = bank.tubes / x.passes if x.refrigerant is None else x.circuits
@@ -184,14 +198,21 @@ class FinnedTube(AirCooled):
             "welds": 2 * bank.tubes,
         }
 
-    def _draw(self, x: Designs) -> dict[str, Any]:
+    def _drawn_units(self, dimensions: Mapping[str, Any]) -> dict[str, str]:
+        fin, units = dimensions["fin"], super()._drawn_units(dimensions)
+        return {name: unit for name, unit in units.items() if _OF_FIN.get(name, fin) == fin}
+
+    def shapes(self, d: SimpleNamespace) -> Items:
+        return drawings.finned_tube(d)
+
+    def derive(self, x: Designs) -> dict[str, Any]:
         bank = Bank(x)
         tubes, fins = round(float(x.height / x.S_T)), round(float(x.width / bank.fin_pitch))
         shape = {"fin_diameter": bank.envelope}
         if x.fin != "circular":
             shape = {"plate_height": tubes * x.S_T}
         return (
-            super()._draw(x)
+            super().derive(x)
             | shape
             | {
                 "tubes_per_row": tubes,

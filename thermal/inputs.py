@@ -1,7 +1,7 @@
 """How a model declares its inputs and outputs, and the signature and docstring made from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from inspect import Parameter, Signature, cleandoc
 from math import inf
 from textwrap import fill
@@ -16,11 +16,31 @@ from thermal.properties import AIR_LIMITS, METALS
 
 @dataclass(frozen=True)
 class Input:
-    """One keyword of a model.
+    """One keyword of a `ThermalModel`, declared as an attribute of its class.
 
-    A text input lists its ``choices``. A number must lie within ``limits``, ends included, or be
-    positive if it has none. A ``default`` of None means that the input is optional, or follows
-    from others. The ``description`` up to its first comma is the input's label.
+    Parameters
+    ----------
+    default : float, str or None
+        None means that the input is optional, or follows from others.
+    unit : str
+        A study converts its variables to this unit. "" is a pure number.
+    description : str
+        Plain words. Up to its first comma, it is the label in plots and reports.
+    choices : tuple of str, optional
+        The values of a text input.
+    limits : (float, float), optional
+        A number outside these, ends included, is impossible. Without them it must be positive.
+    whole : bool, default False
+        Whether the number must be whole.
+    tested : (float, float), optional
+        A number outside these is rated, and flagged as out of range.
+    geometry : bool, default False
+        Whether a CAD model needs this input. It always gets those in mm or m.
+
+    Examples
+    --------
+    >>> Input(2.0, "mm", "fin pitch, from centre to centre", tested=(1.2, 2.3)).label
+    'fin pitch'
     """
 
     default: float | str | None
@@ -29,6 +49,14 @@ class Input:
     choices: tuple[str, ...] | None = None
     limits: tuple[float, float] | None = None
     whole: bool = False
+    _: KW_ONLY
+    tested: tuple[float, float] | None = None
+    geometry: bool = False
+
+    @property
+    def is_geometry(self) -> bool:
+        """Whether the input gives the exchanger its shape, or names its metal."""
+        return self.geometry or self.unit in ("mm", "m")
 
     @property
     def label(self) -> str:
@@ -49,7 +77,7 @@ class Input:
             return "bool"
         return "int" if self.whole else "float"
 
-    def as_array(self, name: str, value: Any) -> np.ndarray:
+    def _as_array(self, name: str, value: Any) -> np.ndarray:
         """Convert what a user gave, refusing anything that is not of this input's kind."""
         if self.is_text:
             return np.asarray(value, dtype=str)
@@ -62,18 +90,18 @@ class Input:
         unit = f" in {self.unit}" if self.unit else ""
         raise InputError(f"{name} must be a plain number{unit} or an array of them, not {value!r}.")
 
-    def as_json(self, value: Any) -> Any:
-        """Convert a fixed value to plain data that ``as_array`` reads back."""
+    def _as_json(self, value: Any) -> Any:
+        """Convert a fixed value to plain data that ``_as_array`` reads back."""
         return value
 
-    def checked(self, name: str, value: Any) -> np.ndarray:
+    def _checked(self, name: str, value: Any) -> np.ndarray:
         """Convert what a user gave, and raise if any of it is impossible."""
-        values = self.as_array(name, value)
-        if np.any(refused := self.refuses(values)):
-            raise ImpossibleDesignError(self.demand(name, values[refused][0]))
+        values = self._as_array(name, value)
+        if np.any(refused := self._refuses(values)):
+            raise ImpossibleDesignError(self._demand(name, values[refused][0]))
         return values
 
-    def refuses(self, values: np.ndarray) -> np.ndarray:
+    def _refuses(self, values: np.ndarray) -> np.ndarray:
         """Mark the values that are impossible whatever the other inputs are."""
         if self.choices:
             return ~np.isin(values, self.choices)
@@ -83,7 +111,7 @@ class Input:
         allowed = np.isfinite(values) & (values >= low) & (values <= high)
         return ~(allowed & (values == np.round(values))) if self.whole else ~allowed
 
-    def demand(self, name: str, value: Any) -> str:
+    def _demand(self, name: str, value: Any) -> str:
         """Say what the input must be. ``value`` is quoted only if it is text."""
         if self.choices:
             return unknown_name(f"There is no {name}", str(value), self.choices)
@@ -100,7 +128,13 @@ class Input:
 class Outputs(dict[str, str]):
     """The unit of each output by its name. Each is declared as ``name=(unit, label)``."""
 
-    def __init__(self, **declared: tuple[str, str]) -> None:
+    def __init__(self, /, **declared: tuple[str, str]) -> None:
+        for name, pair in declared.items():
+            if not (isinstance(pair, tuple | list) and len(pair) == 2):
+                raise InputError(
+                    f"Declare the output {name} as (unit, label), such as ('W', 'heat duty'); "
+                    f"got {pair!r}."
+                )
         super().__init__({name: unit for name, (unit, _) in declared.items()})
         self.labels = {name: label for name, (_, label) in declared.items()}
 
@@ -112,9 +146,9 @@ def as_one_value(thing: object) -> np.ndarray:
     return wrapped
 
 
-def option(description: str, *choices: str) -> Input:
+def option(description: str, *choices: str, geometry: bool = False) -> Input:
     """Declare a text input whose default is its first choice."""
-    return Input(choices[0], "", description, choices)
+    return Input(choices[0], "", description, choices, geometry=geometry)
 
 
 def switch(description: str) -> Input:
@@ -124,7 +158,7 @@ def switch(description: str) -> Input:
 
 def metal(default: str, description: str) -> Input:
     """Declare a choice among the metals."""
-    return Input(default, "", description, tuple(METALS))
+    return Input(default, "", description, tuple(METALS), geometry=True)
 
 
 def air_temperature(default: float | None, description: str) -> Input:
@@ -134,7 +168,8 @@ def air_temperature(default: float | None, description: str) -> Input:
 
 def row_count(default: int) -> Input:
     """Declare the depth of a bank."""
-    return Input(default, "", "number of rows, along the air flow", limits=(1, 100), whole=True)
+    words = "number of rows, along the air flow"
+    return Input(default, "", words, limits=(1, 100), whole=True, geometry=True)
 
 
 def signature_of(inputs: Mapping[str, Input]) -> Signature:

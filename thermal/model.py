@@ -1,5 +1,7 @@
 """What the models share: keywords, arrays, impossible designs and ranges of validity."""
 
+import copy
+import logging
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,14 +17,31 @@ from thermal.checks import Checks, raise_first
 from thermal.correlations import Values
 from thermal.errors import RangeWarning, unknown_name
 from thermal.inputs import Input, Outputs, signature_of, with_listing
+from thermal.shapes import Items
 
 __all__ = ["Batch", "Checks", "Designs", "Input", "ThermalModel"]
 
 _CHUNK = 16384  # designs at a time, so that temporaries stay in the processor's cache
+FACTORS = {
+    "h_factor": Input(1.0, "", "factor on h, of the air side"),
+    "dP_factor": Input(1.0, "", "factor on dP, of the air side"),
+}
+# Each call's flags go here, where a study finds them although a user's function is in between.
+_flags = logging.getLogger("thermal.out_of_range")
+_flags.propagate = False
+_flags.setLevel(logging.INFO)
 
 
 class Designs(SimpleNamespace):
-    """Every input as an attribute: text as one string, numbers as scalars or 1-D arrays."""
+    """Every input as an attribute: text as one string, numbers as scalars or 1-D arrays.
+
+    The factors wait in ``_unread`` until they are asked for, which shows a model that forgets them.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("_unread", ()):
+            raise AttributeError(f"The model has no input {name!r}.")
+        return vars(self).setdefault(name, self._unread.pop(name))
 
 
 @dataclass(frozen=True)
@@ -40,21 +59,52 @@ class Batch:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class ThermalModel:
-    """A heat exchanger as a function of its inputs.
+    """The base of every heat exchanger: a function of declared inputs, for arrays of designs.
 
-    Keywords given here fix inputs; keywords of a call supply or replace them. A subclass declares
-    each input as a class attribute, from which editors, ``inputs``, the signature and the docstring
-    all take them. It declares ``outputs``, and writes ``_prepare``, ``_compute`` and ``_draw``.
+    A subclass declares each `Input` as an attribute, declares ``outputs`` and writes `compute`.
+    It may add `prepare`, `derive` and `shapes`. It also has the inputs ``h_factor`` and
+    ``dP_factor``, by which `compute` multiplies its h and its pressure drop.
+
+    Parameters
+    ----------
+    **fixed : float or str
+        Inputs to fix. The keywords of a call supply or replace them.
+
+    Attributes
+    ----------
+    outputs : dict
+        Declared as ``{name: (unit, label)}``; it then gives the unit of each name.
+    accuracy : str
+        The error against measurement, in plain words, as a report quotes it.
+    mean_errors : dict of float
+        The same in numbers: the mean absolute error of each checked output, as a share of it.
+    revision : int
+        Raise it whenever the same inputs give other results, so that no study mixes the two.
+
+    Examples
+    --------
+    >>> class Plate(ThermalModel):
+    ...     area = Input(0.1, "m²", "plate area", tested=(0.01, 1))
+    ...     outputs = {"UA": ("W/K", "conductance")}
+    ...
+    ...     def compute(self, x, checks):
+    ...         return {"UA": 40 * x.h_factor * x.area}
+    >>> Plate(h_factor=0.5).evaluate(area=[0.5, 2])
+    Batch(outputs={'UA': array([10., 40.])}, errors=['', ''], out_of_range=['', 'area'])
     """
 
-    inputs: ClassVar[Mapping[str, Input]] = {}
-    outputs: Mapping[str, str] = Outputs()
-    # Raised whenever the same inputs give other results, so that old and new runs are not mixed.
+    inputs: ClassVar[Mapping[str, Input]] = FACTORS
+    outputs: Mapping[str, Any] = Outputs()
     revision: ClassVar[int] = 1
-    # The further outputs that come with an optional input.
+    # The further outputs that come with an optional input, and those that a rating may lack.
     _optional_outputs: ClassVar[Mapping[str, Outputs]] = {}
+    _may_lack: ClassVar[tuple[str, ...]] = ()
+    # The inputs whose place another takes, as a fan takes that of V.
+    _replaces: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     # Text inputs that the model can take as arrays, which saves a rating for each of their values.
     _mixed_texts: ClassVar[tuple[str, ...]] = ()
+    # The design whose whole counts every part keeps, however its pitches scatter.
+    _nominal: Designs | None = None
 
     def __init_subclass__(cls) -> None:
         declared = {name: spec for name, spec in vars(cls).items() if isinstance(spec, Input)}
@@ -63,18 +113,37 @@ class ThermalModel:
         cls.inputs = declared | {n: spec for n, spec in cls.inputs.items() if n not in declared}
         takes_inputs = cls.__init__ is ThermalModel.__init__
         cls.__signature__ = signature_of(cls.inputs) if takes_inputs else None  # type: ignore[attr-defined]
+        if not isinstance(cls.outputs, Outputs):
+            # A bare unit, as in {**WireOnTube.outputs, ...}, keeps the label that it inherits.
+            labels = getattr(super(cls, cls).outputs, "labels", {})
+            cls.outputs = Outputs(
+                **{
+                    name: (each, labels.get(name, name)) if isinstance(each, str) else each
+                    for name, each in cls.outputs.items()
+                }
+            )
         if cls.__doc__ and isinstance(outputs := vars(cls).get("outputs"), Outputs):
             optional = {f"Only with ``{n}``.": group for n, group in cls._optional_outputs.items()}
             cls.__doc__ = with_listing(cls.__doc__, cls.inputs, {"": outputs} | optional)
 
     def __init__(self, **fixed: Any) -> None:
         self.fixed: dict[str, Any] = {}
-        for name, values in self._arrays(fixed).items():
-            self.inputs[name].checked(name, values[()])
+        self._fix(fixed)
+
+    def _fix(self, fixed: Mapping[str, Any]) -> None:
+        self.fixed = {}
+        for name, values in self._arrays(self._stated(fixed)).items():
+            self.inputs[name]._checked(name, values[()])
             as_given = values if values.dtype == object else np.asarray(fixed[name])
             self.fixed[name] = (as_given if as_given.dtype.kind in "biu" else values).tolist()
         self.outputs = self._outputs_with(self._merged({}))
         self._warned: set[str] = set()
+
+    def _with(self, **inputs: Any) -> Self:
+        """Copy the model with other fixed inputs, whatever its constructor takes."""
+        other = copy.copy(self)
+        other._fix(self._stated(inputs))
+        return other
 
     def __repr__(self) -> str:
         keywords = ", ".join(f"{name}={value!r}" for name, value in self.fixed.items())
@@ -83,16 +152,106 @@ class ThermalModel:
     @property
     def labels(self) -> dict[str, str]:
         """A short label in plain words for each input and output."""
+        return self._labels_with(self.outputs)
+
+    def _labels_with(self, outputs: Mapping[str, str]) -> dict[str, str]:
         known = {name: spec.label for name, spec in self.inputs.items()}
         groups = [getattr(kind, "outputs", {}) for kind in reversed(type(self).__mro__)]
         for group in (*groups, *self._optional_outputs.values()):
             known |= getattr(group, "labels", {})
-        return {name: known.get(name, name) for name in (*self.inputs, *self.outputs)}
+        return {name: known.get(name, name) for name in (*self.inputs, *outputs)}
 
     @property
     def accuracy(self) -> str:
-        """The error of this model's correlations against measurement, in plain words."""
-        return "This model was not checked against measurements."
+        """The error against measurement, in plain words."""
+        if not self.mean_errors:
+            return "This model was not checked against measurements."
+        errors = (f"{100 * share:.2g} % in {name}" for name, share in self.mean_errors.items())
+        return f"Against measurements, this model is off on average by {', '.join(errors)}."
+
+    @property
+    def mean_errors(self) -> Mapping[str, float]:
+        """The mean absolute error of each checked output, as a share of its value."""
+        return {}
+
+    def prepare(self, x: Designs, checks: Checks) -> None:
+        """Refuse impossible geometry, and fill in the inputs that follow from others.
+
+        Parameters
+        ----------
+        x : namespace
+            Every input as an attribute. Text is one string; a number is a float or a 1-D array.
+        checks : Checks
+            Takes the refusals.
+
+        Examples
+        --------
+        >>> def prepare(self, x, checks):
+        ...     checks.refuse(x.t_fin >= x.pitch, "The fins touch: pitch must exceed t_fin.")
+        """
+
+    def compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
+        """Rate arrays of designs. Use numpy throughout, with `numpy.where` in place of ``if``.
+
+        Parameters
+        ----------
+        x : namespace
+            The inputs, as `prepare` left them.
+        checks : Checks
+            Takes the flags, and any further refusals.
+
+        Returns
+        -------
+        dict
+            Every output by name. A design with one that is not finite is impossible.
+
+        Examples
+        --------
+        >>> def compute(self, x, checks):
+        ...     return {"UA": 40 * x.h_factor * x.area}
+        """
+        raise InputError(f"{type(self).__name__} rates nothing: write its compute(x, checks).")
+
+    def derive(self, x: Designs) -> dict[str, Any]:
+        """Work out what a drawing of one design needs besides the inputs.
+
+        Parameters
+        ----------
+        x : namespace
+            The inputs of one design.
+
+        Returns
+        -------
+        dict
+            Counts as ``int``, and lengths in mm as ``float``. CAD programs get them too.
+
+        Examples
+        --------
+        >>> def derive(self, x):
+        ...     return {"fins": int(x.width / x.pitch)}
+        """
+        return {}
+
+    def shapes(self, d: SimpleNamespace) -> Items:
+        """Draw one design, for the report's picture and for DXF and STEP files.
+
+        Parameters
+        ----------
+        d : namespace
+            All that `dimensions` gives, as attributes.
+
+        Returns
+        -------
+        iterable
+            Each `Cylinder`, `Prism`, `Bend`, `Dimension` and `Flow`, in mm with z up. A text among
+            them says what is simplified.
+
+        Examples
+        --------
+        >>> def shapes(self, d):
+        ...     yield Cylinder("pin", d.D, d.height).repeat(d.pins, x=d.pitch)
+        """
+        raise InputError(f"{type(self).__name__} has no shapes. Give geometry a function instead.")
 
     def __call__(self, **inputs: Any) -> dict[str, Any]:
         """Rate one design, or arrays of designs.
@@ -119,7 +278,7 @@ class ThermalModel:
 
         Examples
         --------
-        >>> from thermal import WireOnTube
+        >>> from hxopt import WireOnTube
         >>> WireOnTube(rows=2)(V=[1, 2])["Q"].round()
         array([461., 653.])
         """
@@ -149,7 +308,7 @@ class ThermalModel:
 
         Examples
         --------
-        >>> from thermal import WireOnTube
+        >>> from hxopt import WireOnTube
         >>> WireOnTube().evaluate(S_w=[5, 20]).out_of_range
         ['', 'S_w/D_w']
         """
@@ -171,15 +330,15 @@ class ThermalModel:
 
         Examples
         --------
-        >>> from thermal import WireOnTube
+        >>> from hxopt import WireOnTube
         >>> WireOnTube(height=300).dimensions(S_t=25)["tubes_per_row"]
         12
         """
         x = self._one_design(inputs)
         found = {}
         for name, spec in self.inputs.items():
-            value = "" if vars(x)[name] is None else spec.as_json(vars(x)[name])
-            if spec.whole and vars(x)[name] is not None:
+            value = "" if getattr(x, name) is None else spec._as_json(getattr(x, name))
+            if spec.whole and getattr(x, name) is not None:
                 value = bool(value) if isinstance(spec.default, bool) else int(value)
                 setattr(x, name, value)
             found[name] = value
@@ -187,16 +346,37 @@ class ThermalModel:
 
     def _to_json(self) -> dict[str, Any]:
         """Return the fixed inputs as plain data."""
-        return {name: self.inputs[name].as_json(value) for name, value in self.fixed.items()}
+        return {name: self.inputs[name]._as_json(value) for name, value in self.fixed.items()}
 
-    @classmethod
-    def _from_json(cls, data: Mapping[str, Any]) -> Self:
-        """Rebuild a model from what ``_to_json`` returned."""
-        return cls(**data)
+    @property
+    def _has_shapes(self) -> bool:
+        return type(self).shapes is not ThermalModel.shapes
+
+    def _drawn_units(self, dimensions: Mapping[str, Any]) -> dict[str, str]:
+        """Give the units of the dimensions that a CAD model needs: not flows, methods or masses."""
+        units = {}
+        for name, value in dimensions.items():
+            if name in self.inputs:
+                if self.inputs[name].is_geometry and value != "":
+                    units[name] = self.inputs[name].unit
+            elif not name.endswith(("density", "mass_as_drawn")):
+                units[name] = "mm" if isinstance(value, float) else ""
+        return units
+
+    def _stated(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """Lay the given inputs over the fixed ones. One that replaces others displaces those."""
+        stated = self.fixed | {**inputs}
+        for name, replaced in self._replaces.items():
+            for other in replaced if is_given(stated.get(name)) else ():
+                if is_given((inputs if is_given(inputs.get(name)) else stated).get(other)):
+                    raise InputError(
+                        f"Give {other} or {name}, not both: {other} follows from {name}."
+                    )
+                stated.pop(other, None)
+        return stated
 
     def _merged(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        """Lay the given inputs over the fixed ones, and those over the defaults."""
-        return {name: spec.default for name, spec in self.inputs.items()} | self.fixed | {**inputs}
+        return {name: spec.default for name, spec in self.inputs.items()} | self._stated(inputs)
 
     def _outputs_with(self, inputs: Mapping[str, Any]) -> dict[str, str]:
         """Name the outputs that come with these inputs."""
@@ -206,27 +386,48 @@ class ThermalModel:
                 outputs |= group
         return outputs
 
+    # Subclasses that were written before the public names override these three.
+
     def _prepare(self, x: Designs, checks: Checks) -> None:
-        """Fill in the inputs that follow from others, and refuse impossible combinations."""
-        raise NotImplementedError
+        self.prepare(x, checks)
 
     def _compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
-        """Give the outputs, and flag the designs outside the correlations' ranges."""
-        raise NotImplementedError
+        return self.compute(x, checks)
 
     def _draw(self, x: Designs) -> dict[str, Any]:
-        """Give the derived counts and lengths of one design."""
-        raise NotImplementedError
+        return self.derive(x)
+
+    def _rate(self, x: Designs, checks: Checks) -> dict[str, Values]:
+        """Compute the outputs, and hold the model to what it has declared."""
+        kind = type(self).__name__
+        for name, spec in self.inputs.items():
+            if spec.tested and getattr(x, name) is not None:
+                checks.between(name, getattr(x, name), *spec.tested, f"the tests behind {kind}")
+        with np.errstate(all="ignore"):
+            found = self._compute(x, checks)
+        for name in type(self).outputs:
+            if name not in (found or ()) and name not in self._may_lack:
+                raise InputError(unknown_name(f"{kind}.compute gives no", name, found or ()))
+        for name, values in x._unread.items():
+            if np.any(values != 1):
+                raise InputError(f"{kind}.compute does not use {name}: multiply by x.{name} there.")
+        return found
 
     def _arrays(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
         for name in given:
             if name not in self.inputs:
                 problem = f"{type(self).__name__} has no input"
                 raise InputError(unknown_name(problem, name, self.inputs))
+        replaced = {
+            other
+            for name, others in self._replaces.items()
+            if is_given(given.get(name))
+            for other in others
+        }
         return {
-            name: self.inputs[name].as_array(name, value)
+            name: self.inputs[name]._as_array(name, value)
             for name, value in given.items()
-            if is_given(value) or self.inputs[name].default is not None
+            if is_given(value) or (self.inputs[name].default is not None and name not in replaced)
         }
 
     def _resolve(self, inputs: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], tuple[int, ...]]:
@@ -266,11 +467,12 @@ class ThermalModel:
             values = (
                 column[group[0] if self._splits(name) else group] if column.ndim else column[()]
             )
-            if np.any(refused := spec.refuses(values)):
-                checks.refuse(refused, spec.demand(name, np.extract(refused, values)[0]))
+            if np.any(refused := spec._refuses(values)):
+                checks.refuse(refused, spec._demand(name, np.extract(refused, values)[0]))
                 harmless = 1 if spec.default is None else spec.default
                 values = harmless if self._splits(name) else np.where(refused, harmless, values)
             setattr(x, name, str(values) if spec.is_text and not np.ndim(values) else values)
+        x._unread = {name: vars(x).pop(name) for name in FACTORS}
         with np.errstate(all="ignore"):
             self._prepare(x, checks)
         return x
@@ -280,7 +482,7 @@ class ThermalModel:
         if shape:
             raise InputError("Give one design here: a single value for each input, not arrays.")
         _, x, checks = next(self._each_group(arrays, shape))
-        checks.raise_first()
+        checks._raise_first()
         return x
 
     def _run(self, inputs: Mapping[str, Any]) -> tuple[Batch, tuple[int, ...], dict[str, str]]:
@@ -292,8 +494,7 @@ class ThermalModel:
         for group, x, checks in self._each_group(arrays, shape):
             # A slice is read and written several times faster than an array of indices.
             where = slice(group[0], group[-1] + 1) if np.ptp(group) < group.size else group
-            with np.errstate(all="ignore"):
-                found = {} if checks.failed.all() else self._compute(x, checks)
+            found = {} if checks.failed.all() else self._rate(x, checks)
             for name in outputs.keys() & found.keys():
                 outputs[name][where] = found[name]
             for name, values in found.items():
@@ -303,8 +504,10 @@ class ThermalModel:
                 for values in outputs.values():
                     values[group[checks.failed]] = np.nan
             if checks.notes:
-                flags[where] = checks.out_of_range()
+                flags[where] = checks._out_of_range()
                 notes |= checks.notes
+        if notes and _flags.handlers:
+            _flags.info("out of range", extra={"flags": flags.tolist()})
         return Batch(outputs, errors.tolist(), flags.tolist()), shape, notes
 
 

@@ -78,16 +78,18 @@ class Stream:
             self.Nu = look_up(table, "j", reynolds, checks) * Re * np.cbrt(gas.Pr)
         else:
             self.Nu = duct_Nu(Re, gas.Pr, core.apex, self.slenderness)
-            checks.within(duct_Nu, quantities)
+            checks._within(duct_Nu, quantities)
         if has(table, "f"):
             self.f = look_up(table, "f", reynolds, checks)
         else:
             self.f = duct_f(Re, core.apex, self.slenderness)
-            checks.within(duct_f, quantities)
+            checks._within(duct_f, quantities)
+        self.Nu, self.f = core.x.h_factor * self.Nu, core.x.dP_factor * self.f
         # Velocity heads lost where the flow contracts and expands, and in a profile that the
         # expansion only partly turns back into pressure.
         sigma, momentum = core.sigma, profile_momentum(Re, core.apex, self.slenderness)
-        self.end_losses = 0.42 * (1 - sigma**2) + (1 - sigma) ** 2 + momentum * (1 - sigma)
+        heads = 0.42 * (1 - sigma**2) + (1 - sigma) ** 2 + momentum * (1 - sigma)
+        self.end_losses = core.x.dP_factor * heads
 
     @property
     def h(self) -> Values:

@@ -81,6 +81,29 @@ def air(T: Values, P: Values = ATMOSPHERE) -> Fluid:
     return fluid._replace(rho=fluid.rho * (P / ATMOSPHERE))
 
 
+def air_properties(T: Values, P: Values = ATMOSPHERE) -> Fluid:
+    """Look up dry air, for arrays of states, without the seconds that CoolProp takes to load.
+
+    Parameters
+    ----------
+    T : float or array
+        The temperature, from −100 to 800 °C. Beyond these, the end values hold.
+    P : float or array, default 101325
+        The pressure in Pa, which only the density follows.
+
+    Returns
+    -------
+    namedtuple
+        ``rho``, ``c_p``, ``mu``, ``k`` and ``Pr``, in SI units.
+
+    Examples
+    --------
+    >>> print(f"{air_properties(20.0).rho:.3f}")
+    1.205
+    """
+    return air(np.asarray(T, dtype=float), np.asarray(P, dtype=float))
+
+
 def water(T: Values) -> Fluid:
     """Look up liquid water at T in °C.
 

@@ -178,10 +178,10 @@ class RefrigerantInput(Input):
     def kind(self) -> str:
         return "str"
 
-    def refuses(self, values: np.ndarray) -> np.ndarray:
-        return np.isin(values, [name for name in np.unique(values) if self.demand("", name)])
+    def _refuses(self, values: np.ndarray) -> np.ndarray:
+        return np.isin(values, [name for name in np.unique(values) if self._demand("", name)])
 
-    def demand(self, name: str, value: Any) -> str:
+    def _demand(self, name: str, value: Any) -> str:
         try:
             refrigerant_named(str(value))
         except ValueError as error:

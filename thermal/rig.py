@@ -14,7 +14,7 @@ from hxopt.errors import InputError
 from thermal import rig_methods
 from thermal.cross_flow_plate import CrossFlowPlate
 from thermal.errors import unknown_name
-from thermal.model import ThermalModel
+from thermal.model import FACTORS, ThermalModel
 from thermal.rig_methods import Columns
 from thermal.twisted_tape import TwistedTape
 from thermal.wire_on_tube import WireOnTube
@@ -88,7 +88,8 @@ def reduce_readings(
     known = _units(model, positions or {})
     columns = _columns(model, readings, measurable, known)
     # The rig has its own fan and heater, whatever drives and warms the model.
-    unused = dict.fromkeys(model.inputs.keys() & {"fan", "refrigerant"})
+    unused: dict[str, Any] = dict.fromkeys(model.inputs.keys() & {"fan", "refrigerant"})
+    unused |= dict.fromkeys(FACTORS, 1.0)
 
     def results(values: Columns) -> Columns:
         inputs = {name: column for name, column in values.items() if name in model.inputs}
@@ -111,7 +112,7 @@ def reduce_readings(
         step = _NUDGE * _size(name, stated, reading)
         # Downwards, unless that crosses the input's lower limit.
         if name in model.inputs:
-            step = np.where(model.inputs[name].refuses(reading - step), -step, step)
+            step = np.where(model.inputs[name]._refuses(reading - step), -step, step)
         for result, value in results(columns | {name: reading - step}).items():
             variance[result] += ((value - best[result]) / _NUDGE) ** 2
     spread = {f"{name}_uncertainty": np.sqrt(v) for name, v in variance.items() if uncertainty}

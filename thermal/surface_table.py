@@ -25,7 +25,7 @@ class TableInput(Input):
     def kind(self) -> str:
         return "DataFrame or dict"
 
-    def as_array(self, name: str, value: Any) -> np.ndarray:
+    def _as_array(self, name: str, value: Any) -> np.ndarray:
         columns = list(value.keys()) if hasattr(value, "keys") else []
         reynolds = [each for each in _REYNOLDS if each in columns]
         factors = [each for each in "jf" if each in columns]

@@ -1,14 +1,18 @@
 """The tube with a twisted tape."""
 
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from thermal import drawings
 from thermal.checks import Checks
 from thermal.correlations import Correlation, Values, tube
 from thermal.inputs import Input, Outputs, air_temperature, metal, option
 from thermal.model import Designs, ThermalModel
 from thermal.properties import ATMOSPHERE, METALS, MM, PROPERTY_ROUNDS, air
+from thermal.shapes import Items
 
 _TAPES: dict[str, tuple[Correlation, Correlation]] = {
     "bas": (tube.bas_Nu, tube.bas_f),
@@ -41,8 +45,12 @@ class TwistedTape(ThermalModel):
 
     D: Values = Input(56.0, "mm", "tube bore")
     length: Values = Input(3000.0, "mm", "length, of tube and tape")
-    y_over_D: Values = Input(3.0, "", "twist ratio, the length of a half turn over the bore")
-    c_over_D: Values = Input(0.0357, "", "clearance ratio, the gap to the wall over the bore")
+    y_over_D: Values = Input(
+        3.0, "", "twist ratio, the length of a half turn over the bore", geometry=True
+    )
+    c_over_D: Values = Input(
+        0.0357, "", "clearance ratio, the gap to the wall over the bore", geometry=True
+    )
     t_tape: Values = Input(1.0, "mm", "tape thickness")
     t_wall: Values = Input(2.0, "mm", "tube wall thickness")
     Re: Values = Input(10000.0, "", "Reynolds number, of the empty tube")
@@ -88,27 +96,34 @@ class TwistedTape(ThermalModel):
             "Bergles's, for a tape as wide as the bore, gives about a third less gain."
         )
 
-    def _prepare(self, x: Designs, checks: Checks) -> None:
+    @property
+    def mean_errors(self) -> dict[str, float]:
+        """The mean absolute error against Baş's tests, as a share of each output."""
+        if self.fixed.get("correlation") == "manglik-bergles":
+            return {}
+        return dict.fromkeys(["j", "Nu", "h"], 0.04) | dict.fromkeys(["f", "dP"], 0.08)
+
+    def prepare(self, x: Designs, checks: Checks) -> None:
         checks.refuse(x.c_over_D >= 0.5, "The tape has no width: c_over_D must be under 0.5.")
         checks.refuse(
             np.hypot(_tape_width(x), x.t_tape) >= x.D,
             "The tape's corners touch the wall: raise c_over_D or lower t_tape.",
         )
 
-    def _compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
+    def compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
         D, length = x.D * MM, x.length * MM
         tape_Nu, tape_f = _TAPES[x.correlation]
         size = x.c_over_D if x.correlation == "bas" else x.t_tape / x.D
         T_out = x.T_in
         for _ in range(PROPERTY_ROUNDS):
             gas = air((x.T_in + T_out) / 2)
-            Nu = tape_Nu(x.Re, gas.Pr, x.y_over_D, size)
+            Nu = x.h_factor * tape_Nu(x.Re, gas.Pr, x.y_over_D, size)
             Ntu = 4 * length / D * Nu / (x.Re * gas.Pr)
             T_out = x.T_wall - (x.T_wall - x.T_in) * np.exp(-Ntu)
         plain_Nu, plain_f = _PLAIN_TUBES[x.plain_tube]
         for used in (tape_Nu, plain_Nu, plain_f):
-            checks.within(used, {"Re": x.Re, "Pr": gas.Pr, "y/D": x.y_over_D, "c/D": x.c_over_D})
-        f = tape_f(x.Re, x.y_over_D, size)
+            checks._within(used, {"Re": x.Re, "Pr": gas.Pr, "y/D": x.y_over_D, "c/D": x.c_over_D})
+        f = x.dP_factor * tape_f(x.Re, x.y_over_D, size)
         Nu_0, f_0 = plain_Nu(x.Re, gas.Pr), plain_f(x.Re)
         checks.refuse(Nu_0 <= 0, "The plain_tube correlation needs turbulent flow: raise Re.")
         j = Nu / (x.Re * np.cbrt(gas.Pr))
@@ -136,7 +151,13 @@ class TwistedTape(ThermalModel):
             "volume": np.pi / 4 * (D + 2 * x.t_wall * MM) ** 2 * length,
         }
 
-    def _draw(self, x: Designs) -> dict[str, Any]:
+    def _drawn_units(self, dimensions: Mapping[str, Any]) -> dict[str, str]:
+        return super()._drawn_units(dimensions) | {"half_turns": ""}
+
+    def shapes(self, d: SimpleNamespace) -> Items:
+        return drawings.twisted_tape(d)
+
+    def derive(self, x: Designs) -> dict[str, Any]:
         return {
             "tape_width": _tape_width(x),
             "half_turn_length": x.y_over_D * x.D,

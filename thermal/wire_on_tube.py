@@ -1,11 +1,13 @@
 """The wire-on-tube condenser."""
 
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from thermal.air_cooled import AirCooled, air_speed, flag_dew, trimmed
+from thermal import drawings
+from thermal.air_cooled import AirCooled, air_speed, flag_dew
 from thermal.checks import Checks
 from thermal.coil import Coil
 from thermal.coil_rows import Row, coefficients, conductance, march, mean_row
@@ -14,6 +16,7 @@ from thermal.correlations import Values
 from thermal.inputs import Input, Outputs, air_temperature, metal, option, row_count, switch
 from thermal.model import Designs
 from thermal.properties import METALS, MM, Fluid, air
+from thermal.shapes import Items
 
 _NEEDS_MOVING_AIR = ("Re_eq", "j", "f", "JF", "T_out", "m_air")
 _ROOM = 1e12  # W/K; the heat capacity flow of still air, which a coil does not warm
@@ -50,10 +53,14 @@ class WireOnTube(AirCooled):
     D_t: Values = Input(4.95, "mm", "tube outer diameter")
     S_w: Values = Input(7.5, "mm", "wire pitch, on each face")
     S_t: Values = Input(25.0, "mm", "tube pitch")
-    S_s: Values = Input(0.0, "", "offset of the back wires, as a share of S_w", limits=(0, 0.5))
+    S_s: Values = Input(
+        0.0, "", "offset of the back wires, as a share of S_w", limits=(0, 0.5), geometry=True
+    )
     S_L: Values = Input(30.0, "mm", "row pitch")
     rows: Values = row_count(1)
-    layout: Values = option("tube layout, of one row against the next", "inline", "staggered")
+    layout: Values = option(
+        "tube layout, of one row against the next", "inline", "staggered", geometry=True
+    )
     width: Values = Input(305.0, "mm", "face width, along the tubes")
     height: Values = Input(305.0, "mm", "face height, along the wires")
     t_wall: Values = Input(0.7, "mm", "tube wall thickness")
@@ -99,6 +106,7 @@ class WireOnTube(AirCooled):
         welds=("", "number of welds"),
     )
     revision = 2
+    _may_lack = _NEEDS_MOVING_AIR
     _mixed_texts = ("layout",)
 
     def row_duties(self, **inputs: Any) -> np.ndarray:
@@ -122,8 +130,22 @@ class WireOnTube(AirCooled):
         x, checks = self._one_design(inputs), Checks(1)
         with np.errstate(all="ignore"):
             duties = self._heat(x, checks)["row_duties"]
-        checks.raise_first()
+        checks._raise_first()
         return np.concatenate([np.ravel(each) for each in duties])
+
+    @property
+    def mean_errors(self) -> dict[str, float]:
+        """The mean absolute error against the wind tunnel, as a share of each output."""
+        name = self.fixed.get("correlation", "hxopt")
+        if name == "still-air":
+            return {}
+        one, several = _TUNNEL_ERRORS[name if isinstance(name, str) else "hxopt"]
+        rows = self.fixed.get("rows")
+        if rows is None:  # a study may vary them
+            Q, dP = map(max, one, several)
+        else:
+            Q, dP = one if rows == 1 else several
+        return {"Q": Q / 100, "dP": dP / 100}
 
     def _air_side_accuracy(self) -> str:
         name = self.fixed.get("correlation", "hxopt")
@@ -142,12 +164,12 @@ class WireOnTube(AirCooled):
             return {name: unit for name, unit in outputs.items() if name not in _NEEDS_MOVING_AIR}
         return outputs
 
-    def _prepare(self, x: Designs, checks: Checks) -> None:
+    def prepare(self, x: Designs, checks: Checks) -> None:
         if x.k_w is None:
             x.k_w = METALS[x.wire_material].k
         if x.refrigerant is not None:
             x.T_t = x.T_sat = x.T_t if x.T_sat is None else x.T_sat
-        super()._prepare(x, checks)
+        super().prepare(x, checks)
         checks.refuse(x.S_w <= x.D_w, "The wires overlap: S_w must be greater than D_w.")
         checks.refuse(x.S_t <= x.D_t, "The tubes overlap: S_t must be greater than D_t.")
         checks.refuse(
@@ -157,12 +179,13 @@ class WireOnTube(AirCooled):
         checks.refuse(2 * x.t_wall >= x.D_t, "The tube has no bore: t_wall must be under D_t / 2.")
         checks.refuse(x.width < x.S_w, "No wire fits: width must be at least S_w (both in mm).")
         checks.refuse(x.height < x.S_t, "No tube fits: height must be at least S_t (both in mm).")
-        x.width, x.height = trimmed(x, x.width, x.S_w), trimmed(x, x.height, x.S_t)
+        self._trim(x, "width", lambda x: x.S_w)
+        self._trim(x, "height", lambda x: x.S_t)
         if x.correlation == "still-air":
             checks.refuse(x.T_t <= x.T_in, "Still air needs a warm coil: T_t must exceed T_in.")
             checks.refuse(x.fan is not None, "Still air has no fan: omit fan or correlation.")
 
-    def _compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
+    def compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
         found = self._heat(x, checks)
         del found["row_duties"]
         tubes, wires = x.height / x.S_t, x.width / x.S_w
@@ -214,9 +237,12 @@ class WireOnTube(AirCooled):
             found["UA"] = 1 / (1 / found["UA"] + inside.pop("R_inside"))
         return found | inside
 
-    def _draw(self, x: Designs) -> dict[str, Any]:
+    def shapes(self, d: SimpleNamespace) -> Items:
+        return drawings.wire_on_tube(d)
+
+    def derive(self, x: Designs) -> dict[str, Any]:
         tubes, wires = round(float(x.height / x.S_t)), round(float(x.width / x.S_w))
-        return super()._draw(x) | {
+        return super().derive(x) | {
             "tubes_per_row": tubes,
             "bends_per_row": tubes - 1,
             "wires_per_face": wires,
@@ -254,7 +280,7 @@ def _air_side(x: Designs, checks: Checks) -> tuple[Coil, Fluid, Row, Row]:
 
     def dP(V: Values) -> Values:
         x.V = V
-        return mean_row(*coefficients(coil, film, checks.scratch()), x.rows).f * coil.dP_over_f()
+        return mean_row(*coefficients(coil, film, checks._scratch()), x.rows).f * coil.dP_over_f()
 
     x.V = air_speed(x, coil.face, dP, checks)
     return coil, film, *coefficients(coil, film, checks)

@@ -10,7 +10,7 @@ from studies.export.files import write_files
 from studies.export.formats import FORMATS
 from studies.export.handoff import handoff
 from studies.export.selection import Selection
-from studies.export.shapes import Bend, Cylinder, Dimension, Flow, Prism
+from thermal.shapes import Bend, Cylinder, Dimension, Flow, Prism
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings

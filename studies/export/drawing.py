@@ -11,10 +11,10 @@ from studies.export import symbols
 from studies.export.hidden_lines import visible
 from studies.export.panels import TEXT, Panel, arrange, ratio
 from studies.export.selection import TABLE, Design, GeometryError, Selection, source_of
-from studies.export.shapes import Shape
 from studies.export.sheet import BOTTOM, LEFT, RIGHT, TOP, Sheet
 from studies.export.text import one_line
 from studies.export.views import rectangle
+from thermal.shapes import Shape
 
 _ROW = 4.2
 _ENVELOPE_NOTE = "Closely repeated parts are drawn at each end; a grey outline holds the rest."

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from studies.export.shapes import cross, inside
 from studies.export.views import Curve, Face, rectangle
+from thermal.shapes import cross, inside
 
 # A line that lies on the edge of a nearer face still shows: it is hidden only if all of these are.
 _NUDGES = 1e-6 * np.array([(1, 0.7), (-0.7, 1), (-1, -0.7), (0.7, -1)])

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hxopt.errors import InputError
-from studies.export.shapes import Dimension, Flow, Geometry, Shape, across, direction
 from studies.export.views import View
+from thermal.shapes import Dimension, Flow, Geometry, Shape, across, direction
 
 TEXT = 2.2
 LETTER = 0.82  # a letter's width over its height, in the widest usual font

@@ -3,19 +3,17 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hxopt.errors import InputError
 from hxopt.names import require_known, suggestion
-from studies.export.exchangers import drawn_units, shapes_of, simplification
 from studies.export.quantities import LENGTHS, Parameter, Value, fixed_parameter
-from studies.export.shapes import Dimension, Flow, Geometry, Shape
 from studies.export.text import one_line, plain
 from studies.problem.builtin import BuiltIn
 from thermal.model import ThermalModel
+from thermal.shapes import Dimension, Flow, Geometry, Shape
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings
@@ -33,7 +31,7 @@ class Design:
     cautions: list[str]
     is_altered: bool  # its dimensions are not all those that were studied
     is_buildable: bool
-    dimensions: dict[str, Any]  # all that a built-in model gives
+    dimensions: dict[str, Any]  # all that a thermal model gives
 
     @property
     def verdict(self) -> str:
@@ -72,11 +70,13 @@ class Selection:
         is_model = isinstance(geometry, ThermalModel)
         if isinstance(geometry, type) or not (geometry is None or callable(geometry)):
             raise InputError(
-                "geometry takes a built-in model, such as WireOnTube(rows=4), or a function that "
+                "geometry takes a thermal model, such as WireOnTube(rows=4), or a function that "
                 f"turns a design into shapes; got {geometry!r}."
             )
         self._function = None if is_model else geometry
-        self._studied = BuiltIn.from_json(result.description["geometry"], result.space)
+        self._studied = BuiltIn.described(
+            result.description["geometry"], result.space, result.description.get("drawings")
+        )
         self._model = self._with_fixed(
             BuiltIn(geometry, result.space) if is_model else self._studied
         )
@@ -87,7 +87,7 @@ class Selection:
 
     @property
     def has_geometry(self) -> bool:
-        return self._function is not None or self._model is not None
+        return self._function is not None or bool(self._model and self._model.model._has_shapes)
 
     @cached_property
     def units(self) -> dict[str, str]:
@@ -122,24 +122,24 @@ class Selection:
             for each in design.parameters
         ], unit
 
-    def geometry(self, design: Design, measured: bool = True) -> Geometry:
-        """Give a design's shapes; unless `measured`, a built-in model spares its dimensions."""
+    def geometry(self, design: Design) -> Geometry:
+        """Give a design's shapes, with their dimensions and flows."""
         values = _Values({each.name: each.value for each in design.parameters})
         try:
             if self._function is not None:
                 made = self._function(values)
             elif self._model is not None:
                 sizes = design.dimensions or self._model.dimensions(design.row)  # or says why not
-                made = shapes_of(self._model.model, sizes)
-                made = takewhile(lambda item: measured or not isinstance(item, Dimension), made)
+                made = self._model.shapes(design.row, sizes)
             else:
                 raise InputError(
-                    "the study has no geometry. Give geometry= (or --geometry) a built-in model, "
+                    "the study has no geometry. Give geometry= (or --geometry) a thermal model, "
                     "or a function that turns a design into shapes: see docs/export.md."
                 )
             items = list(made) if isinstance(made, Iterable) else [made]
             for item in items:
-                if not isinstance(item, Shape | Dimension | Flow):
+                is_note = isinstance(item, str) and self._function is None
+                if not (is_note or isinstance(item, Shape | Dimension | Flow)):
                     raise InputError(
                         "geometry must give Cylinder, Prism, Bend, Dimension or Flow, "
                         f"not {item!r}."
@@ -152,7 +152,7 @@ class Selection:
             raise GeometryError(f"Cannot draw {design.id}: geometry gave no shapes.")
         dimensions = [each for each in items if isinstance(each, Dimension)]
         flows = [each for each in items if isinstance(each, Flow)]
-        note = "" if self._function else simplification(design.dimensions)
+        note = " ".join(each for each in items if isinstance(each, str))
         return Geometry(shapes, dimensions, flows, note)
 
     def _target_unit(self, parameter: Parameter) -> str:
@@ -183,11 +183,14 @@ class Selection:
                 each.converted(unit) if each.unit else Parameter(name, each.value, unit)
             )
             given[name] = self._fixed[name].value
-        return (
-            builtin
-            if not given
-            else BuiltIn(type(model)(**model.fixed | given), self.result.space, builtin.conditions)
-        )
+        if not given:
+            return builtin
+        if type(builtin) is not BuiltIn:
+            raise InputError(
+                f"To draw with another {min(given)}, give the {type(model).__name__} as geometry= "
+                "(or --geometry): the folder keeps only the drawings of the study's own designs."
+            )
+        return BuiltIn(model._with(**given), self.result.space, builtin.conditions)
 
     def design(self, record: Mapping[Any, Any]) -> Design:
         row = {name: plain(value) for name, value in record.items()}
@@ -216,7 +219,7 @@ class Selection:
         except ValueError as error:
             dimensions, is_buildable = {}, False
             cautions.append(f"cannot be built: {error}")
-        drawn = _drawn(self._model, dimensions)
+        drawn = _drawn(self._model, row, dimensions)
         for name in sorted(self._fixed.keys() & drawn.keys()):
             if self._model and name not in self._model.model.inputs:
                 raise InputError(f"{name} follows from other dimensions, so it cannot be in fixed.")
@@ -238,7 +241,7 @@ class Selection:
         olds = (
             Parameter(name, _rounded(values[name]), spec.unit)
             for name, spec in self._studied.model.inputs.items()
-            if name in parameters and name not in row
+            if name in parameters and name in values and name not in row
         )
         return [f"{old.name} = {old}" for old in olds if old.value != parameters[old.name].value]
 
@@ -268,10 +271,10 @@ def source_of(result: "Findings", run: str = "") -> str:
     from_table = (runs[runs["run"] == run] if run else runs)["stage"] == "data"
     if not about["model"] or (run and from_table.all()):
         return TABLE
-    also = f"{TABLE} and " * bool(from_table.any())
+    also = f"{TABLE} and " if from_table.any() else ""
     if about["builtin"]:
         only = "" if also else ", not CFD or a test"
-        return f"{also}the correlations of {about['builtin']['class']}{only}"
+        return f"{also}the correlations of {about['builtin']['class'].rpartition('.')[2]}{only}"
     if about["source"].get("Command"):
         return f"{also}an outside solver"
     return f"{also}the model {about['model']['name']}"
@@ -284,12 +287,14 @@ class _Values(dict[str, Value]):
         )
 
 
-def _drawn(builtin: BuiltIn | None, values: Mapping[str, Any]) -> dict[str, Parameter]:
-    """The dimensions that a built-in model adds."""
-    if builtin is None:
+def _drawn(
+    builtin: BuiltIn | None, row: Mapping[str, Any], values: Mapping[str, Any]
+) -> dict[str, Parameter]:
+    """The dimensions that a thermal model adds."""
+    if builtin is None or not values:
         return {}
     parameters = {}
-    for name, unit in drawn_units(builtin.model, values).items():
+    for name, unit in builtin.drawn_units(row, values).items():
         value, spec = _rounded(values[name]), builtin.model.inputs.get(name)
         parameters[name] = Parameter(name, value, unit, (spec and spec.choices) or ())
     return parameters

@@ -16,9 +16,9 @@ from ezdxf.math.clipping import ConvexClippingPolygon2d
 from numpy.typing import ArrayLike
 
 from studies.export.panels import LETTER, TEXT, Mark, Panel
-from studies.export.shapes import cross
 from studies.export.text import one_line
 from studies.export.views import Curve, Face, rectangle
+from thermal.shapes import cross
 
 PAPER = (420.0, 297.0)
 LEFT, RIGHT, BOTTOM, TOP = 308.0, 410.0, 10.0, 287.0  # of the tables

@@ -12,8 +12,8 @@ from scipy.interpolate import make_interp_spline
 
 from hxopt.errors import InputError
 from studies.export.selection import Design, Selection
-from studies.export.shapes import AXES, Bend, Cylinder, Prism, Shape, across, direction, turned
 from studies.export.text import one_line
+from thermal.shapes import AXES, Bend, Cylinder, Prism, Shape, across, direction, turned
 
 try:
     from OCP.BRepBuilderAPI import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from studies.export.shapes import (
+from thermal.shapes import (
     AXES,
     VIEWS,
     Bend,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from studies.export.selection import GeometryError, Selection
-from studies.export.shapes import Cylinder, Prism, Shape
 from studies.report.summary import Summary, records
+from thermal.shapes import Cylinder, Prism, Shape
 
 MOST_PICTURES = 300
 
@@ -42,17 +42,17 @@ def _picture(summary: Summary, selection: Selection, row: dict[str, Any]) -> dic
         ),
     }
     try:
-        shapes, _, flows, note = selection.geometry(design, measured=False)
+        shapes, _, flows, note = selection.geometry(design)
     except GeometryError as error:
         return picture | {"problem": str(error)}
     counts: Counter[str] = Counter()
     for shape in shapes:
         counts[shape.name] += shape.count
+    parts = ", ".join(f"{count:,} × {name}" for name, count in counts.items())
     return picture | {
         "shapes": [vars(shape) | {"cut_open": _hides_a_tape(shape, shapes)} for shape in shapes],
         "flows": [vars(flow) for flow in flows],
-        "parts": ", ".join(f"{count:,} × {name}" for name, count in counts.items())
-        + f". {note}" * bool(note),
+        "parts": f"{parts}. {note}" if note else parts,
     }
 
 

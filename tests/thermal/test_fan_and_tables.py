@@ -107,7 +107,7 @@ def test_curves_and_tables_are_saved_and_compared_by_value():
     saved = json.loads(json.dumps(model._to_json(), allow_nan=False))
     drawn = json.loads(json.dumps(model.dimensions()))
     assert model.fixed["fan"] == BLOWER
-    assert FinnedTube._from_json(saved).fixed == model.fixed
+    assert FinnedTube(**saved).fixed == model.fixed
     assert pickle.loads(pickle.dumps(model)).fixed == model.fixed
     assert FinnedTube(**{name: drawn[name] for name in model.inputs})() == model()
 

@@ -1,48 +1,9 @@
 """The built-in models as shapes. x runs along the tubes or the hot stream, and z is up."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from types import SimpleNamespace
-from typing import Any
 
-from hxopt.errors import InputError
-from studies.export.shapes import AXES, Bend, Cylinder, Dimension, Flow, Point, Prism, Shape
-from thermal import CrossFlowPlate, FinnedTube, TwistedTape, WireOnTube
-from thermal.model import ThermalModel
-
-Items = Iterator[Shape | Dimension | Flow]
-_SHAPING = {"rows", "layout", "fin", "S_s", "y_over_D", "c_over_D"}
-_OF_FIN = {"fin_height": "circular", "louvre_pitch": "louvred", "louvre_height": "louvred"}
-_OF_FIN |= {"wave_length": "wavy", "wave_height": "wavy"}
-_DERIVED_UNITS = {"apex_angle": "deg", "half_turns": ""}
-
-
-def shapes_of(model: ThermalModel, dimensions: Mapping[str, Any]) -> Items:
-    """Yield the shapes and flows, and after all of those the dimensions."""
-    for kind, build in _BUILDERS.items():
-        if isinstance(model, kind):
-            return build(SimpleNamespace(**dimensions))
-    raise InputError(f"{type(model).__name__} has no shapes. Give geometry a function instead.")
-
-
-def simplification(dimensions: Mapping[str, Any]) -> str:
-    """Say what the shapes leave out that a reader would expect to see."""
-    fin = dimensions.get("fin")
-    return f"The {fin} fins are drawn flat." if fin in ("louvred", "wavy") else ""
-
-
-def drawn_units(model: ThermalModel, dimensions: Mapping[str, Any]) -> dict[str, str]:
-    """The units of the dimensions that a CAD model needs: not flows, methods or masses."""
-    units = {}
-    for name, value in dimensions.items():
-        is_unused = name in _OF_FIN and dimensions["fin"] != _OF_FIN[name]
-        if is_unused or value == "":
-            continue
-        if name in model.inputs:
-            if model.inputs[name].unit == "mm" or name in _SHAPING or name.endswith("material"):
-                units[name] = model.inputs[name].unit
-        elif not name.endswith(("density", "mass_as_drawn")):
-            units[name] = _DERIVED_UNITS.get(name, "" if isinstance(value, int) else "mm")
-    return units
+from thermal.shapes import AXES, Bend, Cylinder, Dimension, Flow, Items, Point, Prism
 
 
 def _span(
@@ -80,7 +41,8 @@ def _bank_pitches(d: SimpleNamespace, first: Point, name: str, pitch: float) -> 
         yield _span("row_offset", (x, last, z), "z", d.row_offset, "side")
 
 
-def _wire_on_tube(d: SimpleNamespace) -> Items:
+def wire_on_tube(d: SimpleNamespace) -> Items:
+    """Draw the serpentines and the wires on both of their faces."""
     tubes, wires, bore = d.tubes_per_row, d.wires_per_face, d.D_t - 2 * d.t_wall
     x0 = (d.width - (wires - 1) * d.S_w - d.wire_offset) / 2
     y0, reach = d.D_w + d.D_t / 2, (d.D_t + d.D_w) / 2
@@ -115,7 +77,10 @@ def _wire_on_tube(d: SimpleNamespace) -> Items:
     yield _span("D_w Ø", (x0, 0, top), "y", d.D_w, "side", "B")
 
 
-def _finned_tube(d: SimpleNamespace) -> Items:
+def finned_tube(d: SimpleNamespace) -> Items:
+    """Draw the straight tubes and their fins."""
+    if d.fin in ("louvred", "wavy"):
+        yield f"The {d.fin} fins are drawn flat."
     tubes, fins, t = d.tubes_per_row, d.fins_per_tube, d.fin_thickness
     x0 = (d.width - (fins - 1) * d.fin_pitch - t) / 2
     y0, z0 = d.S_L / 2, d.S_T / 2
@@ -172,7 +137,8 @@ def _plate_fin(d: SimpleNamespace, x: float) -> Prism:
     return Prism("fin", lower + upper, d.fin_thickness, holes=holes, at=(x, 0, 0), axis="x")
 
 
-def _twisted_tape(d: SimpleNamespace) -> Items:
+def twisted_tape(d: SimpleNamespace) -> Items:
+    """Draw the tube and its tape."""
     radius, half, t = d.D / 2, d.tape_width / 2, d.t_tape / 2
     yield Cylinder("tube", d.D + 2 * d.t_wall, d.length, d.D, axis="x")
     section = [(-t, -half), (t, -half), (t, half), (-t, half)]
@@ -190,7 +156,8 @@ def _twisted_tape(d: SimpleNamespace) -> Items:
     yield _span("D Ø", (0, -radius, 0), "y", d.D, "side", "B")
 
 
-def _cross_flow_plate(d: SimpleNamespace) -> Items:
+def cross_flow_plate(d: SimpleNamespace) -> Items:
+    """Draw the plates and the webs between them."""
     rise, w, p, h = d.duct_height + d.t_plate, d.web_width, d.web_pitch, d.duct_height
     plate = Prism("plate", _rectangle(d.L_hot, d.L_cold), d.t_plate)
     yield plate.repeat(d.plates, z=rise)
@@ -215,11 +182,3 @@ def _cross_flow_plate(d: SimpleNamespace) -> Items:
     yield _span("web_pitch", (x, y0, floor + h), "y", p, "side", "A")
     yield _span("duct_height", (x, y0 + 2 * p, floor), "z", h, "side", "A")
     yield _span("t_plate", (x, 0, 0), "z", d.t_plate, "side", "A")
-
-
-_BUILDERS: dict[type[ThermalModel], Callable[[SimpleNamespace], Items]] = {
-    WireOnTube: _wire_on_tube,
-    FinnedTube: _finned_tube,
-    TwistedTape: _twisted_tape,
-    CrossFlowPlate: _cross_flow_plate,
-}

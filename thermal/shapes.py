@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -289,6 +289,10 @@ class Flow:
             raise InputError(f"A Flow takes a name first, not {self.name!r}.")
         ways = [sign + axis for axis in AXES for sign in "+-"]
         require_known([self.toward], ways, f"toward, for the flow {self.name!r}")
+
+
+# What a model draws. Text says what the shapes leave out.
+Items: TypeAlias = Iterable[Shape | Dimension | Flow | str]
 
 
 class Geometry(NamedTuple):

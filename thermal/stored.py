@@ -1,0 +1,97 @@
+"""A model as plain data. Reading that data never imports a module, nor runs code that it names."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from thermal.inputs import Input, Outputs
+from thermal.model import ThermalModel
+from thermal.shapes import Bend, Cylinder, Dimension, Flow, Items, Prism
+
+_SHAPES = {kind.__name__: kind for kind in (Bend, Cylinder, Dimension, Flow, Prism)}
+# The models of other packages that the user has given to a study in this process.
+_given: dict[str, ThermalModel] = {}
+
+
+def is_ours(model: ThermalModel) -> bool:
+    """Tell whether a model can be rebuilt from its name alone."""
+    return _ours().get(type(model).__name__) is type(model)
+
+
+def describe(model: ThermalModel, outputs: Mapping[str, str]) -> dict[str, Any]:
+    """Return what `at_hand` and `stand_in` read. ``outputs`` are those that the study gets."""
+    kind = type(model)
+    data: dict[str, Any] = {"class": kind.__name__, "fixed": model._to_json()}
+    if not is_ours(model):
+        labels = model._labels_with(outputs)
+        data["class"] = f"{kind.__module__}.{kind.__name__}"
+        data["declared"] = {
+            "inputs": {
+                name: [each.unit, each.description, each.is_text, list(each.choices or ())]
+                for name, each in model.inputs.items()
+            },
+            "outputs": {name: [unit, labels[name]] for name, unit in outputs.items()},
+            "accuracy": model.accuracy,
+            "mean_errors": dict(model.mean_errors),
+            "revision": model.revision,
+            "has_shapes": model._has_shapes,
+        }
+        _given[_key(data)] = model
+    return data
+
+
+def at_hand(data: Mapping[str, Any]) -> ThermalModel | None:
+    """Rebuild one of our models, or find the very model that the user has given to a study."""
+    if data["class"] not in _ours():
+        return _given.get(_key(data))
+    return _ours()[data["class"]](**data["fixed"])
+
+
+def stand_in(data: Mapping[str, Any]) -> ThermalModel | None:
+    """Make a model that has another's names, units and accuracy, and rates nothing."""
+    if not (declared := data.get("declared")):
+        return None
+    members = {
+        "outputs": Outputs(**declared["outputs"]),
+        "_has_shapes": declared["has_shapes"],
+        **{name: declared[name] for name in ("accuracy", "mean_errors", "revision")},
+    }
+    kind: Any = type(data["class"].rpartition(".")[2], (ThermalModel,), members)
+    kind.inputs = {
+        name: (_Text if is_text else Input)(None, unit, description, tuple(choices) or None)
+        for name, (unit, description, is_text, choices) in declared["inputs"].items()
+    }
+    model: ThermalModel = kind()
+    model.fixed = dict(data["fixed"])
+    return model
+
+
+def shapes_as_json(items: Items) -> list[Any]:
+    """Convert a drawing to what `shapes_from_json` reads."""
+    return [
+        each if isinstance(each, str) else [type(each).__name__, asdict(each)] for each in items
+    ]
+
+
+def shapes_from_json(items: Sequence[Any]) -> Items:
+    """Rebuild a drawing."""
+    return [each if isinstance(each, str) else _SHAPES[each[0]](**each[1]) for each in items]
+
+
+class _Text(Input):
+    is_text = True
+
+
+def _ours() -> dict[str, type[ThermalModel]]:
+    found, waiting = {}, ThermalModel.__subclasses__()
+    while waiting:
+        kind = waiting.pop()
+        if kind.__module__.startswith("thermal.") and kind.compute is not ThermalModel.compute:
+            found[kind.__name__] = kind
+        waiting += kind.__subclasses__()
+    return found
+
+
+def _key(data: Mapping[str, Any]) -> str:
+    return json.dumps([data["class"], data["fixed"], data.get("declared")], sort_keys=True)
