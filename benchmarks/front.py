@@ -1,4 +1,4 @@
-"""How near 40 runs come to the true front, beside the peers: python benchmarks/front.py
+"""How near a few runs come to the true front, beside the peers: python benchmarks/front.py
 
 The peers need `pip install torch botorch optuna`. With --log FILE, finished studies are kept
 there and not repeated. Times are CPU seconds on one thread.
@@ -9,46 +9,54 @@ import json
 import tempfile
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from front_development import DEVELOPMENT
 from front_held_out import HELD_OUT
-from front_peers import botorch_nehvi, nsga2, optuna_gp
-from front_problems import BUDGET
+from front_peers import botorch_nehvi, nsga2, optuna_gp, optuna_tpe
 from threadpoolctl import threadpool_limits
 
 PROBLEMS = HELD_OUT | DEVELOPMENT
-PEERS = {"nsga2": nsga2, "optuna": optuna_gp, "botorch": botorch_nehvi}
+PEERS = {"nsga2": nsga2, "tpe": optuna_tpe, "optuna": optuna_gp, "botorch": botorch_nehvi}
 
 
 def hxopt(problem, seed, **settings):
-    """A study with its defaults. It is told neither the reference point nor the noise."""
-    from doe import Real, Space
-    from studies import Study
+    """A study with its defaults. It is told neither the reference point nor the noise.
 
-    space = Space({name: Real(*bounds) for name, bounds in problem.bounds.items()})
-
-    def model(**columns):
-        Y = problem.observe(np.column_stack([columns[name] for name in space.names]), seed)
-        return dict(zip(problem.outputs, Y.T, strict=True))
+    Only the runs are scored, so the engine is driven directly, and the final analysis left out.
+    """
+    from hxopt import Real, Space, Study
+    from studies.engine import Engine
+    from studies.specification import specify
 
     study = Study(
         "benchmark",
-        space,
-        model=model,
-        vectorized=True,
+        Space({name: Real(*bounds) for name, bounds in problem.bounds.items()}),
+        model=lambda **_: {},
         minimize=problem.minimize,
         maximize=problem.maximize,
         constraints=[f"{name} <= {value}" for name, value in problem.at_most.items()]
         + [f"{name} >= {value}" for name, value in problem.at_least.items()],
-        budget=BUDGET,
+        budget=problem.budget,
         seed=seed,
         **settings,
     )
-    with tempfile.TemporaryDirectory() as folder:
-        return study.run(folder, progress=False).runs[space.names].to_numpy()
+    X = []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Engine.open(folder, *specify(study, True)) as engine,
+    ):
+        while runs := engine.ask(None)[0]:
+            X += [[run.inputs[name] for name in problem.bounds] for run in runs]
+            Y = problem.observe(X[-len(runs) :], seed).tolist()
+            engine.tell(
+                replace(run, status="ok", outputs=dict(zip(problem.outputs, y, strict=True)))
+                for run, y in zip(runs, Y, strict=True)
+            )
+    return np.array(X)
 
 
 METHODS = PEERS | {
@@ -77,7 +85,9 @@ def measure(name, method, seed, log):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(HELD_OUT))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=[*PEERS, "hxopt"])
+    parser.add_argument(
+        "--methods", nargs="+", choices=METHODS, default=["nsga2", "tpe", "botorch", "hxopt"]
+    )
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()

@@ -1,5 +1,7 @@
 """The problems that refinement is developed on. Figures from them flatter it."""
 
+from dataclasses import replace
+
 import numpy as np
 from front_problems import Problem
 from pymoo.problems import get_problem
@@ -112,6 +114,44 @@ def tnk(x=(0, np.pi), y=(1e-9, np.pi)):
     return _from_pymoo("tnk", x, y)
 
 
+def dtlz2_any(*x):
+    return _from_pymoo("dtlz2", *x, n_var=len(x), n_obj=3)
+
+
+def osy(a=(0, 10), b=(0, 10), c=(1, 5), d=(0, 6), e=(1, 5), f=(0, 10)):
+    return _from_pymoo("osy", a, b, c, d, e, f)
+
+
+def graded_duct(*x):
+    """Air through ten finned sections in a row, each with its own gap and length."""
+    gap, length = np.array(x[:10]) / 1000, np.array(x[10:]) / 1000
+    u = 3 * (gap + 3e-4) / gap
+    Re = u * 2 * gap / 1.6e-5
+    h = (7.5**3 + 1.85**3 * Re * 0.7 * 2 * gap / length) ** (1 / 3) * 0.026 / (2 * gap)
+    area, T = 0.02 * length / (gap + 3e-4), 20.0
+    for wall, NTU in zip(np.linspace(50, 90, 10), h * area / 35, strict=True):
+        T = wall + (T - wall) * np.exp(-NTU)
+    dP = ((96 / Re * length / (2 * gap) + 0.4) * 0.58 * u**2).sum(axis=0)
+    return {"Q": 35 * (T - 20), "dP": dP, "mass": 0.4 * area.sum(axis=0) + 2 * length.sum(axis=0)}
+
+
+def valley(*x):
+    """One variable trades the objectives off. Each of the others has its best value inside."""
+    x = np.array(x)
+    best = 0.5 + 0.3 * np.sin(2.4 * np.arange(1, len(x)))[:, None]
+    g = 1 + 6 * ((x[1:] - best) ** 2).mean(axis=0)
+    return {"f0": x[0] + 0.3 * (g - 1), "f1": g - np.sqrt(x[0] * g), "load": x[:6].mean(axis=0)}
+
+
+def turned_bowls(*x):
+    """Two bowls whose axes follow no variable, and a ball that cuts off one end of the front."""
+    x, rng = np.array(x), np.random.default_rng(1)
+    axes = np.linalg.qr(rng.standard_normal((len(x), len(x))))[0] * np.linspace(0.6, 1.6, len(x))
+    a, b = rng.uniform(0.1, 0.9, (2, len(x), 1))
+    f0, f1 = (np.sqrt(0.3 + ((axes.T @ (x - each)) ** 2).sum(axis=0)) for each in (a, b))
+    return {"f0": f0, "f1": f1, "reach": ((x - 0.7 * a - 0.15) ** 2).sum(axis=0)}
+
+
 TWO = ("f0", "f1")
 DEVELOPMENT = {
     "oil-cooler": Problem(
@@ -137,4 +177,22 @@ DEVELOPMENT = {
     "zdt3": Problem(zdt3, TWO),
     "dtlz2": Problem(dtlz2, (*TWO, "f2")),
     "tnk": Problem(tnk, TWO, at_most={"g0": 0, "g1": 0}),
+}
+DEVELOPMENT |= {
+    "dtlz2-6": Problem(dtlz2_any, (*TWO, "f2"), variables=(UNIT,) * 6, budget=60),
+    "osy": Problem(osy, TWO, at_most={f"g{i}": 0 for i in range(6)}, budget=60),
+    # Many variables, of which few matter
+    "pin-fins-16": replace(DEVELOPMENT["noisy-pin-fins"], noise=0).among(16),
+    "pressure-vessel-30": replace(DEVELOPMENT["pressure-vessel"], budget=60).among(30),
+    # and of which all do
+    "turned-bowls-12": Problem(turned_bowls, TWO, at_most={"reach": 1}, variables=(UNIT,) * 12),
+    "graded-duct-20": Problem(
+        graded_duct,
+        ("dP",),
+        ("Q",),
+        at_most={"mass": 1.2, "dP": 120},
+        variables=((1, 6),) * 10 + ((5, 50),) * 10,
+        budget=60,
+    ),
+    "valley-20": Problem(valley, TWO, at_most={"load": 0.5}, variables=(UNIT,) * 20, budget=60),
 }

@@ -4,6 +4,8 @@ The first four follow the equations of Tanabe and Ishibuchi's RE suite (Applied 
 2020), with constraints kept as constraints. The exchangers are textbook formulas with made-up data.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from front_problems import Problem
 
@@ -101,6 +103,38 @@ def kursawe(x=(-5, 5), y=(-5, 5), z=(-5, 5)):
     }
 
 
+def cantilever(*x):
+    """A beam of five steps of 1 m, each with its own width and height in cm, under 50 kN."""
+    b, h, arm = np.array(x[:5]), np.array(x[5:]), 100 * np.arange(5, 0, -1)[:, None]
+    return {
+        "volume": 100 * (b * h).sum(axis=0),
+        "sag": (5e4 * (arm**3 - (arm - 100) ** 3) / (2e7 * b * h**3 / 4)).sum(axis=0),
+        "stress": (3e5 * arm / (b * h**2)).max(axis=0),
+    }
+
+
+def manifold(*x):
+    """Ten cold plates of unlike loads share one flow. Each has a channel width and an orifice."""
+    width, orifice = np.array(x[:10]), np.array(x[10:])
+    load = 100 + 60 * np.cos(1.7 * np.arange(10))[:, None]
+    conductance = (0.4 / width**2 + 16 / orifice**4) ** -0.5
+    flow = 0.05 * conductance / conductance.sum(axis=0)
+    rise = load * (1 / (4180 * flow) + 0.12 * width**0.8 * (flow / 0.005) ** -0.4)
+    return {
+        "rise": (rise**4).mean(axis=0) ** 0.25,
+        "dP": 1000 / conductance.sum(axis=0) ** 2,
+        "spread": rise.std(axis=0),
+    }
+
+
+def chain(*x):
+    """A concave front. The best value of each variable depends on its neighbour's."""
+    x = np.array(x)
+    offsets = x[1:] - 0.35 * x[:-1] - 0.33 - 0.2 * np.cos(np.arange(1, len(x)))[:, None]
+    g = 1 + 4 * np.log1p(2 * offsets**2).mean(axis=0)
+    return {"a": g * np.sin(1.57 * x[0]), "b": g * np.cos(1.57 * x[0]), "c": x[::3].mean(axis=0)}
+
+
 HELD_OUT = {
     "disc-brake": Problem(
         disc_brake, ("mass", "time"), at_most={"pressure": 0.4, "heat": 1}, at_least={"width": 20}
@@ -120,4 +154,26 @@ HELD_OUT = {
         heat_sink, ("R", "mass"), at_most={"fan": 0.5, "R": 1.0}, noise=0.02
     ),
     "kursawe": Problem(kursawe, ("a", "b")),
+}
+HELD_OUT |= {
+    # Many variables, of which few matter
+    "heat-sink-14": replace(HELD_OUT["noisy-heat-sink"], noise=0).among(14),
+    "disc-brake-24": HELD_OUT["disc-brake"].among(24),
+    # and of which all do
+    "cantilever-10": Problem(
+        cantilever,
+        ("volume", "sag"),
+        at_most={"stress": 14_000, "sag": 2.7},
+        variables=((1, 5),) * 5 + ((30, 65),) * 5,
+    ),
+    "manifold-20": Problem(
+        manifold,
+        ("rise", "dP"),
+        at_most={"spread": 6, "dP": 30},
+        variables=((0.3, 1.5),) * 10 + ((1.5, 4),) * 10,
+        budget=60,
+    ),
+    "chain-30": Problem(
+        chain, ("a", "b"), at_least={"c": 0.5}, variables=((0, 1),) * 30, budget=60
+    ),
 }

@@ -1,7 +1,6 @@
 """Other optimisers. Each takes a problem and a seed, and returns the designs that it ran."""
 
 import numpy as np
-from front_problems import BUDGET
 
 
 def nsga2(problem, seed):
@@ -20,12 +19,26 @@ def nsga2(problem, seed):
 
     low, high = problem.box
     sizes = {"n_obj": len(problem.objectives), "n_ieq_constr": len(problem.limits)}
-    minimize(Recorded(len(low), xl=low, xu=high, **sizes), NSGA2(10), ("n_eval", BUDGET), seed=seed)
-    return np.vstack(seen)[:BUDGET]
+    recorded = Recorded(len(low), xl=low, xu=high, **sizes)
+    minimize(recorded, NSGA2(10), ("n_eval", problem.budget), seed=seed)
+    return np.vstack(seen)[: problem.budget]
 
 
 def optuna_gp(problem, seed):
     """Optuna's GPSampler, told the steps, the constraints, and whether there is noise."""
+    from optuna.samplers import GPSampler
+
+    return _optuna(problem, seed, GPSampler, deterministic_objective=not problem.noise)
+
+
+def optuna_tpe(problem, seed):
+    """Optuna's multivariate TPESampler, told the steps and the constraints."""
+    from optuna.samplers import TPESampler
+
+    return _optuna(problem, seed, TPESampler, multivariate=True)
+
+
+def _optuna(problem, seed, kind, **settings):
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -38,20 +51,21 @@ def optuna_gp(problem, seed):
         trial.set_user_attr("margins", problem.margins(Y)[0].tolist())
         return problem.costs(Y)[0].tolist()
 
-    sampler = optuna.samplers.GPSampler(
+    sampler = kind(
         seed=seed,
-        deterministic_objective=not problem.noise,
+        n_startup_trials=problem.first_sample,
         constraints_func=(lambda trial: trial.user_attrs["margins"]) if problem.limits else None,
+        **settings,
     )
     study = optuna.create_study(directions=["minimize"] * len(problem.objectives), sampler=sampler)
-    study.optimize(objective, n_trials=BUDGET)
+    study.optimize(objective, n_trials=problem.budget)
     return np.array(seen)
 
 
 def botorch_nehvi(problem, seed):
     """BoTorch's qLogNEHVI, one run at a time, told the true reference point and the constraints.
 
-    It starts from 2 (d + 1) Sobol points. A positive output that spans more than a factor of ten
+    It starts from Sobol points. A positive output that spans more than a factor of ten
     is modelled by its logarithm. Each restart's optimum is put on the steps, and scored again.
     """
     import torch
@@ -62,9 +76,9 @@ def botorch_nehvi(problem, seed):
     low, high = problem.box
     d = len(low)
     sobol = torch.quasirandom.SobolEngine(d, scramble=True, seed=seed)
-    X = problem.on_steps(low + (high - low) * sobol.draw(2 * d + 2).numpy())
+    X = problem.on_steps(low + (high - low) * sobol.draw(problem.first_sample).numpy())
     cube = torch.tensor([[0.0] * d, [1.0] * d], dtype=torch.double)
-    while len(X) < BUDGET:
+    while len(X) < problem.budget:
         unit = torch.tensor((X - low) / (high - low))
         acquisition = _nehvi(problem, unit, problem.observe(X, seed))
         found, _ = optimize_acqf(

@@ -2,19 +2,21 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import moocore
 import numpy as np
 
-BUDGET = 40
 REFERENCE = 1.1  # of the true front's range
 
 
 @dataclass
 class Problem:
-    """A vectorised model whose arguments default to their (low, high) or (low, high, step)."""
+    """A vectorised model whose arguments default to their (low, high) or (low, high, step).
+
+    A model of many variables takes `*x`, and `variables` lists their bounds.
+    """
 
     model: Callable
     minimize: tuple = ()
@@ -22,11 +24,32 @@ class Problem:
     at_most: dict = field(default_factory=dict)
     at_least: dict = field(default_factory=dict)
     noise: float = 0.0  # standard deviation, as a share of each output
+    variables: tuple = ()
+    budget: int = 40
 
     @cached_property
     def bounds(self):
+        if self.variables:
+            return {f"x{i:02}": (*each, None)[:3] for i, each in enumerate(self.variables)}
         parameters = inspect.signature(self.model).parameters
         return {name: (*each.default, None)[:3] for name, each in parameters.items()}
+
+    @property
+    def first_sample(self):
+        """The size of hxopt's first sample, which the peers get too."""
+        return min(max(len(self.bounds) + 2, self.budget // 6), self.budget // 3)
+
+    def among(self, count):
+        """Return the problem with `count` variables. Each new one moves outputs by under 0.5 %."""
+        own, rng = len(self.bounds), np.random.default_rng(count)
+        slopes = {name: rng.uniform(-0.005, 0.005, count - own) for name in self.outputs}
+
+        def model(*x):
+            found, minor = self.model(*x[:own]), np.array(x[own:]) - 0.5
+            return {name: found[name] * (1 + each @ minor) for name, each in slopes.items()}
+
+        variables = (*self.bounds.values(), *[(0, 1)] * (count - own))
+        return replace(self, model=model, variables=variables)
 
     @property
     def objectives(self):
@@ -86,10 +109,11 @@ class Problem:
 
     @cached_property
     def true_front(self):
-        """The best of a million designs: a random sample, then differential evolution."""
+        """The best of a million designs or more: a random sample, then differential evolution."""
         rng, (low, high) = np.random.default_rng(0), self.box
         X = self.on_steps(rng.uniform(low, high, (400_000, len(low))))
-        for _ in range(200):
+        rate = min(0.4, 2.4 / len(low))
+        for _ in range(max(200, 30 * len(low))):
             X = X[self.feasible(X)]
             F = self.costs(self.true(X))
             best = moocore.is_nondominated(F)
@@ -101,7 +125,7 @@ class Problem:
             a, b, c = X[rng.integers(len(X), size=(3, 3000))]
             a[:300] = X[rng.choice(F.argmin(axis=0), 300)]
             size = 10 ** rng.uniform(-3, 0, (3, len(a), 1))
-            jump = (high - low) * rng.standard_normal(a.shape) * (rng.random(a.shape) < 0.4)
+            jump = (high - low) * rng.standard_normal(a.shape) * (rng.random(a.shape) < rate)
             X = np.vstack([X, self.on_steps(a + size[0] * (b - c) + size[1] * jump)])
         return F
 
@@ -114,12 +138,12 @@ class Problem:
 
     @cached_property
     def reachable(self):
-        """The hypervolume of the best `BUDGET` points of the true front, by greedy exchange."""
+        """The hypervolume of the best `budget` points of the true front, by greedy exchange."""
         F = self._scaled(self.true_front)
         F = F[np.lexsort(F.T)[:: max(1, len(F) // 600)]]
         volume, chosen = moocore.Hypervolume(ref=REFERENCE), F[:0]
-        for _ in range(3 * BUDGET):
-            chosen = chosen[-(BUDGET - 1) :]
+        for _ in range(3 * self.budget):
+            chosen = chosen[-(self.budget - 1) :]
             chosen = max((np.vstack([chosen, point]) for point in F), key=volume)
         return volume(chosen)
 
