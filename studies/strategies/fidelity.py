@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from doe import LatinHypercube
 from doe.space_filling import farthest_points, fill_gaps
-from hxopt.errors import InputError
 from optim.assessment import cost_std, margin_std
-from optim.functions import Forecast, propagate
+from optim.functions import LEAST_CHANCE, Forecast, propagate
 from optim.goals import spread
 from optim.refinement import BAND, runs_for_accuracy
 from studies.modelling.failures import FailureMap
-from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, check_regressors
+from studies.modelling.surfaces import FEWEST_RUNS, Surfaces
 from studies.problem.fidelity import MAX_COST_RATIO, TRIAL_SHARE
 from studies.problem.runs import (
     AWAITED,
@@ -33,8 +31,9 @@ from studies.problem.runs import (
     succeeded,
     timed_levels,
 )
-from studies.strategies import first_sample, refinement
+from studies.strategies import refinement
 from studies.strategies.planning import Plan, PlanningInput, as_runs, dimensions
+from studies.strategies.strategy import Strategy, first_suited
 from surrogates.multi_fidelity import PROOF_RUNS
 
 _CHEAP_SHARE = 0.6  # of the budget, at most, for all cheap levels together
@@ -46,65 +45,21 @@ _LEAST_COST = 0.01  # also a free run takes time to fit
 _VERIFYING = 0.005  # what a top-level run gains even where all is known, as a share of the range
 _ROUNDING = 1e-9
 
-AtTop = Callable[[PlanningInput, int | None, int], Plan]
 
+class CheapLevels(Strategy):
+    """Shares the runs out among the levels, and leaves those of the model to its own strategy."""
 
-def propose(known: PlanningInput, n: int | None, slots: int, at_top: AtTop) -> Plan:
-    """Return up to `n` designs, each with its level. `at_top` plans for the top level alone."""
-    stored = known.first_sample
-    if stored is None or stored["design"] != known.problem.design or "designs" not in stored:
-        known = known.with_sample(_draw(known))
-    plan = _Levels(known, slots).plan(n, at_top)
-    sample = plan.first_sample or known.first_sample
-    return plan._replace(first_sample=None if sample == stored else sample)
-
-
-def _draw(known: PlanningInput) -> dict[str, Any]:
-    """Draw the designs that the levels share. Each runs so many from the start of the list."""
-    problem, space, levels = known.problem, known.problem.space, _Levels(known, 1)
-    if problem.design and known.design is None:
-        raise InputError("The first sample has not been drawn yet: ask from the study's file.")
-    if problem.budget is not None and problem.model is not None:
-        check_regressors(known.estimators or {}, space, known.budget + len(known.top))
-    size = max([levels.nested, *map(levels.trial_size, levels.runnable)])
-    if not (levels.runnable and problem.refine):
-        size = max(size, first_sample.default_size(problem, known.budget))
-    design = known.design or LatinHypercube(int(min(size, space.size)))
-    designs = design.sample(space, problem.seed)
-    cheapest = min([1.0, *(levels.costs[name] for name in levels.runnable)])
-    is_priced = all(problem.fidelities[name]["cost"] is not None for name in levels.runnable)
-    needed = min(levels.nested, len(designs)) + len(designs) * cheapest * bool(levels.runnable)
-    if known.design and problem.budget is not None and is_priced and needed > known.budget:
-        raise InputError(
-            f"The first sample, {problem.design}, costs as much as {needed:.3g} runs of the model, "
-            f"but the budget is {known.budget}. Raise the budget, or use a smaller design."
-        )
-    designs = space.unseen(designs)
-    order = farthest_points(
-        space.coordinates(designs), space.coordinates(levels.paired), len(designs)
-    )
-    return {
-        "design": problem.design,
-        "size": levels.nested,
-        "waiting": [],
-        "designs": designs.iloc[order].to_dict("records"),
-        "taken": {},
-    }
-
-
-class _Levels:
     def __init__(self, known: PlanningInput, slots: int) -> None:
-        self.known, self.problem, self.space = known, known.problem, known.problem.space
-        self.runs, self.slots = known.runs, slots
-        self.costs = level_costs(known.runs, known.problem)
-        self.planner = refinement.Planner(known)
+        super().__init__(known, slots)
+        self.runs, self.costs = known.runs, level_costs(known.runs, known.problem)
+        self.top = first_suited(refinement.STRATEGIES, known, slots)
         # By hand, a study without a budget may go on for any length.
         self.budget = known.budget if known.left < math.inf else max(known.budget, spent(self.runs))
-        count, objectives = dimensions(self.problem), len(self.problem.goals.objectives)
+        count, objectives = dimensions(self.problem), len(self.goals.objectives)
         # The designs that all levels run: enough to confirm a level, if the budget allows.
         fewest = PROOF_RUNS if known.budget >= 2 * PROOF_RUNS else FEWEST_RUNS
         self.nested = min(max(fewest, min(known.budget // 4, count + 2)), known.budget)
-        self.for_checks = min(objectives + 2 * (objectives > 1), max(1, known.budget // 4))
+        self.for_checks = min(1 if objectives == 1 else objectives + 2, max(1, known.budget // 4))
         self.most_runs = int(np.clip(_RUNS_PER_VARIABLE * count, _FEWEST_RUNS, _MOST_RUNS))
         names = [
             name
@@ -116,14 +71,40 @@ class _Levels:
             key=self.costs.__getitem__,
         )
 
-    def plan(self, n: int | None, at_top: AtTop) -> Plan:
-        known, problem = self.known, self.problem
-        if self.space.size <= known.budget and problem.refine and not known.by_hand:
-            return at_top(known, n, self.slots)  # every design will be run
-        if (first := self.first_sample(math.inf if n is None else n)).runs:
-            return first
-        is_waiting = not known.by_hand and len(awaited(self.runs)) > 0
-        if problem.refine or known.by_hand:
+    @staticmethod
+    def suits(known: PlanningInput) -> bool:
+        return bool(known.problem.fidelities)
+
+    def sample_size(self, budget: int, at_once: float) -> int:
+        return max([self._top_size(), *map(self.trial_size, self.runnable)])
+
+    def from_sample(self, waiting: pd.DataFrame, n: float, left: float) -> list[Run]:
+        """Every level takes the designs in one order, so the cheaper repeat the dearer ones."""
+        space, top, runs = self.space, self.known.top, []
+        sampled = len(space.unseen(waiting, top)) + top["stage"].isin(["baseline", "design"]).sum()
+        for level in [TOP, *reversed(self.runnable)]:
+            count = int(min(self._lacking(level, sampled, left), n - len(runs)))
+            if count < 1:
+                continue
+            own = at_level(self.runs, level)[space.names]
+            designs = own.head(0) if level == TOP else space.unseen(self.paired, own).head(count)
+            rest = space.unseen(waiting, own)
+            points = space.coordinates(pd.concat([own, self.paired]))
+            rows = farthest_points(space.coordinates(rest), points, count - len(designs))
+            designs = pd.concat([designs, rest.iloc[rows]])
+            if len(designs) < count:
+                more = fill_gaps(space, pd.concat([own, designs]), count - len(designs), self.rng)
+                designs = pd.concat([designs, more])
+            runs += as_runs(designs, "design", level)
+            left -= len(designs) * self.costs[level]
+        return runs
+
+    def plan(self, n: int | None) -> Plan:
+        return self.next_runs(n)  # a fraction of the budget still buys a cheap run
+
+    def next_runs(self, n: int | None) -> Plan:
+        is_waiting = not self.known.by_hand and len(awaited(self.runs)) > 0
+        if self.problem.refine or self.known.by_hand:
             if cheap := self.refine(n):
                 return Plan(cheap)
             # Results that are due will show where the few top-level runs are best spent.
@@ -131,32 +112,26 @@ class _Levels:
                 return Plan([])
         elif is_waiting:
             return Plan([])
-        if (
-            n is None
-            and not problem.batch
-            and self.surfaces
-            and any(map(self._gives, self.runnable))
-        ):
-            n = self._batch(max(2, len(known.top) // 8))
-        return at_top(known, n, self.slots)
+        if not (n or self.problem.batch) and self.surfaces and any(map(self._gives, self.runnable)):
+            n = self.for_all_jobs(max(2, len(self.known.top) // 8))
+        return self.top.plan(n)
 
     # What is known of the levels
 
     @cached_property
     def surfaces(self) -> Surfaces | None:
-        return self.planner.steering if len(succeeded(self.known.top)) >= FEWEST_RUNS else None
+        return self.top.steering if len(succeeded(self.known.top)) >= FEWEST_RUNS else None
 
     @cached_property
     def paired(self) -> pd.DataFrame:
-        """Designs of the top level from before the first sample, which the cheap levels repeat."""
-        problem, space = self.problem, self.space
-        earlier = succeeded(self.known.top)[space.names]
-        if problem.baseline:
-            baseline = designs_table([problem.baseline], space)
-            earlier = pd.concat([baseline, earlier]) if len(earlier) else baseline
-        earlier = space.unseen(earlier[space.contains(earlier)])
-        points = space.coordinates(earlier)
-        return earlier.iloc[farthest_points(points, points[:0], self.nested + 1)]
+        """Designs of the top level, which the cheap levels repeat so that they can be compared."""
+        space, top, baseline = self.space, self.known.top, self.problem.baseline
+        designs = top.loc[top["status"].isin(["ok", *AWAITED]), space.names]
+        designs = pd.concat([designs_table([baseline] if baseline else [], space), designs])
+        designs = space.unseen(designs[space.contains(designs)])
+        points = space.coordinates(designs)
+        count = len(designs) if self.problem.design else self.nested + 1
+        return designs.iloc[farthest_points(points, points[:0], count)]
 
     @cached_property
     def cheapest(self) -> str:
@@ -185,9 +160,7 @@ class _Levels:
         cost, cheapest = self.costs[level], self.costs[self.cheapest]
         affordable = int(TRIAL_SHARE * self.budget / max(cost, _ROUNDING) + _ROUNDING)
         size = min(affordable, _SAMPLE_PER_VARIABLE * dimensions(self.problem), self.most_runs // 2)
-        if (
-            cost >= cheapest and level != self.cheapest
-        ):  # it corrects the cheapest, which takes fewer runs
+        if cost >= cheapest and level != self.cheapest:  # correcting the cheapest takes fewer runs
             below = self.trial_size(self.cheapest)
             size = min(size, max(self.nested + 1, int(below * cheapest / max(2 * cost, _ROUNDING))))
         return size if size >= FEWEST_RUNS else 0
@@ -204,7 +177,7 @@ class _Levels:
         if self._is_unpriced(level):  # it may be as slow as the model
             has_ended = (~own["status"].isin(AWAITED) & (own["stage"] != "data")).any()
             pilot = max(1, min(int(TRIAL_SHARE * self.budget), self.nested))
-            count = min(count, max(pilot, self.slots * has_ended) - len(awaited(own)))
+            count = min(count, max(pilot, self.slots if has_ended else 0) - len(awaited(own)))
         return max(0, int(count))
 
     def _is_unpriced(self, level: str) -> bool:
@@ -219,66 +192,40 @@ class _Levels:
         is_last = self.known.left < self.for_checks + 1
         return is_last and bool((pending[FIDELITY] != TOP).any())
 
-    def _batch(self, designs: int) -> int:
-        """Round a number of designs up, so that their runs keep all jobs busy."""
-        each = max(1, len(self.problem.conditions))
-        return math.ceil(designs * each / self.slots) * self.slots // each
+    # Each level's share of the first sample
 
-    # The first sample
+    def _lacking(self, level: str, sampled: int, left: float) -> float:
+        """How many runs a level lacks, as far as it may have them. The sample has `sampled`."""
+        problem, own = self.problem, at_level(self.runs, level)
+        if level == TOP:
+            done = ((own["stage"] == "design") | own["status"].isin(["ok", *AWAITED])).sum()
+            has_baseline = self.known.left > left  # planned just now
+            return min(self._top_size(sampled) - done - has_baseline, left + _ROUNDING)
+        done, size = int((own["stage"] == "design").sum()), self.trial_size(level)
+        if level == self.cheapest and problem.design:
+            size = sampled
+        elif level == self.cheapest and not problem.refine and size:
+            size = int(min(self.most_runs, self.budget / 3 / max(self.costs[level], _ROUNDING)))
+        else:
+            others = int(own.loc[own["stage"] != "design", USABLE].sum())
+            size = max(size - others, min(size, self.nested))
+        if size <= done or (len(own) and not self._gives(level)):
+            return 0
+        return min(size - done, self.room(level, bool(self._gives(level, proven=True)), left))
 
-    def first_sample(self, n: float) -> Plan:
-        """Return up to `n` runs that the first sample lacks, the slowest first."""
-        known, space = self.known, self.space
-        sample = known.first_sample or {}
-        shared, taken = designs_table(sample["designs"], space), dict(sample["taken"])
-        runs = first_sample.take(known, n).runs  # the baseline
-        left = known.left - len(runs)
-        for level in [TOP, *reversed(self.runnable)]:
-            own = at_level(self.runs, level)
-            if level == TOP:
-                done = len(runs) + ((own["stage"] == "design") | ~own["status"].isin(_LOST)).sum()
-                count = min(self._top_size(len(shared)) - done, left + _ROUNDING)
-            else:
-                count = self._lacking(level, len(shared), left)
-            if (count := int(min(count, n - len(runs)))) < 1:
-                continue
-            designs = shared.head(0)
-            if level != TOP and level not in taken:
-                designs = space.unseen(self.paired, own).head(count)
-            rest = shared.iloc[taken.get(level, 0) :]
-            seen = {
-                *space.keys(own),
-                *space.keys(designs),
-                *space.keys(self.paired) * (level == TOP),
-            }
-            is_new = [key not in seen for key in space.keys(rest)]
-            rest = rest[space.contains(rest) & np.array(is_new, dtype=bool)]
-            if len(rest := rest.head(count - len(designs))):
-                taken[level] = int(rest.index[-1]) + 1
-            parts = [each[space.names] for each in (own, designs, rest) if len(each)] or [designs]
-            more = designs
-            if lacking := count - len(designs) - len(rest):
-                more = fill_gaps(space, pd.concat(parts), lacking, known.rng())
-            new = [designs, rest, more.head(lacking)]
-            for each in new:
-                runs += as_runs(each, "design", level)
-                left -= len(each) * self.costs[level]
-        return Plan(runs, first_sample=sample | {"taken": taken})
-
-    def _top_size(self, shared: int) -> int:
+    def _top_size(self, sampled: int = 0) -> int:
         """The usual size of a first sample, less what the cheap levels stand in for."""
         problem, known = self.problem, self.known
         budget = int(known.budget - (spent(self.runs) - spent(known.top)))
-        at_once = math.inf if known.by_hand else refinement.batch_size(known, self.slots)
-        usual = first_sample.default_size(problem, budget, at_once)
+        usual = self.top.sample_size(budget, math.inf if known.by_hand else self.batch_size)
         if problem.design:
-            usual = min(shared + bool(problem.baseline), budget - self.for_checks)
+            usual = min(sampled, budget - self.for_checks)
         if len(known.top) >= usual:
             return usual
-        if not problem.refine:  # the cheap levels come first, and the model gets what is left
+        # Without refinement the cheap levels come first, and the model gets what is left.
+        if not (problem.refine or (problem.design and self.runnable)):
             is_due = len(known.top) > 0 and not len(awaited(self.runs))
-            lacking = (self._lacking(name, shared, known.left) for name in self.runnable)
-            if not (problem.design and self.runnable) and is_due and not any(lacking):
+            if is_due and not any(self._lacking(k, sampled, known.left) for k in self.runnable):
                 return usual
         support = dict.fromkeys(problem.sources_of(problem.goal_outputs) & {*problem.required}, 0)
         for level in problem.fidelities:
@@ -292,27 +239,6 @@ class _Levels:
         if problem.design and saved and self.runnable:
             saved = usual
         return min(usual, max(self.nested, usual - saved))
-
-    def _lacking(self, level: str, shared: int, left: float) -> int:
-        """How many runs a cheap level lacks in the first sample, as far as it may have them."""
-        problem, own, size = self.problem, at_level(self.runs, level), self.trial_size(level)
-        done = int((own["stage"] == "design").sum())
-        if level == self.cheapest and problem.design:
-            if self._taken(level) >= shared:
-                return 0
-            size = shared + len(self.paired) * (not done) + max(0, done - self._taken(level))
-        elif level == self.cheapest and not problem.refine and size:
-            size = int(min(self.most_runs, self.budget / 3 / max(self.costs[level], _ROUNDING)))
-        else:
-            size = max(
-                size - int(own.loc[own["stage"] != "design", USABLE].sum()), min(size, self.nested)
-            )
-        if size <= done or (len(own) and not self._gives(level)):
-            return 0
-        return min(size - done, self.room(level, bool(self._gives(level, proven=True)), left))
-
-    def _taken(self, level: str) -> int:
-        return int((self.known.first_sample or {})["taken"].get(level, 0))
 
     # Refinement
 
@@ -328,7 +254,7 @@ class _Levels:
         if not offers:
             return []
         cost = max(self.costs[next(iter(offers))], 1 / _LARGEST_BATCH)
-        wanted = n or self.problem.batch or self._batch(max(4, round(1 / cost)))
+        wanted = n or self.problem.batch or self.for_all_jobs(max(4, round(1 / cost)))
         # The level is judged on a few designs, also when one is wanted.
         designs = self._designs(surfaces, max(wanted, 4))
         if not len(designs):
@@ -364,7 +290,7 @@ class _Levels:
                 n=n,
                 rng=self.known.rng(),
             )
-            return proposal.designs.head(n * (proposal.acquisition > 1))
+            return proposal.designs.head(n if proposal.acquisition > 1 else 0)
         top, cheap = self.known.top, self.runs[self.runs[FIDELITY] != TOP]
         cheap = space.unseen(cheap, top).assign(**{FIDELITY: TOP})
         if len(cheap):
@@ -375,7 +301,7 @@ class _Levels:
                 cheap[USABLE], np.where(is_known, "ok", "failed")
             )
         runs = pd.concat([top, cheap] if len(cheap) else [top], ignore_index=True)
-        believer = refinement.Planner(replace(self.known, runs=runs))
+        believer = refinement.Refinement(replace(self.known, runs=runs), self.slots)
         believer.steering = surfaces
         return believer.for_front(n).designs[space.names].reset_index(drop=True)
 
@@ -403,11 +329,9 @@ class _Levels:
         own = own.assign(status=own["status"].mask(own[USABLE], "ok"))
         failures = FailureMap.fit(self.space, own)
         chance = failures.chance_of_result(designs) if failures else np.ones(len(designs))
-        is_new = [key not in {*self.space.keys(own)} for key in self.space.keys(designs)]
-        return np.asarray(np.where(chance >= 0.5, chance, 0) * is_new)
-
-
-_LOST = ["failed", "timeout", "excluded"]
+        seen = set(self.space.keys(own))
+        is_new = np.array([key not in seen for key in self.space.keys(designs)])
+        return np.where(is_new & (chance >= LEAST_CHANCE), chance, 0)
 
 
 def _revealed(

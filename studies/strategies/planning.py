@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from doe import Space
 from doe.design import Design
 from studies.modelling.base_model import BaseModel
+from studies.problem.fixed import held_space
 from studies.problem.problem import Problem
 from studies.problem.runs import TOP, Run, at_level, spent
 
@@ -35,6 +37,12 @@ class PlanningInput:
     first_sample: dict[str, Any] | None
     revised_at_batch: int  # later batches were chosen under the present problem
     by_hand: bool  # the user decides when to stop
+    fixed: Mapping[str, Any] = field(default_factory=dict)  # variables held for this plan alone
+
+    @cached_property
+    def space(self) -> Space:
+        """The designs that this plan may choose from."""
+        return held_space(self.problem.space, self.fixed)
 
     @cached_property
     def top(self) -> pd.DataFrame:

@@ -6,9 +6,11 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from doe.space_filling import distance_to_nearest, fill_gaps
+from hxopt.errors import InputError
 from optim.pareto import running_volume
 from optim.refinement import (
     Proposal,
@@ -20,64 +22,27 @@ from optim.refinement import (
 )
 from studies.modelling.front import Front
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces
-from studies.problem.runs import AWAITED, PREDICTED, Run, awaited, succeeded
+from studies.problem.problem import Problem
+from studies.problem.runs import AWAITED, PREDICTED, SUSPECT, Run, awaited, succeeded
 from studies.strategies.planning import EXHAUSTED, Plan, PlanningInput, as_runs, dimensions
+from studies.strategies.strategy import BATCH, Strategy
 from surrogates import Kriging
 from surrogates.foreign import is_ours
 
-_BATCH = 4
 _SETTLED_GAIN = 1e-3  # of the hypervolume; a tenth of it for a single objective
 _SETTLED_RUNS = 8
+_SETTLED_GAP = 0.25  # of a variable's range: the widest without a run, where a study stops early
 _AMPLE_ACCURACY = 0.25  # of the tolerance; then the runs are not what a surface lacks
 _SAME_DESIGN = 0.05  # of a variable's range
 
 
-def batch_size(known: PlanningInput, slots: int) -> int:
-    """Return enough designs to keep all jobs busy; more in a long study, which is slow to refit."""
-    runs, conditions = len(known.top), max(1, len(known.problem.conditions))
-    wanted = max(_BATCH, runs // 40 * _BATCH if runs >= 120 else 0)
-    return known.problem.batch or math.ceil(wanted * conditions / slots) * slots // conditions
+class Refinement(Strategy):
+    """Runs that add most to the front, and at the end runs that check the candidates."""
 
-
-def refine(known: PlanningInput, n: int) -> Plan:
-    """Return up to `n` runs after the first sample, chosen with the awaited ones in mind."""
-    problem, left, planner = known.problem, known.left, Planner(known)
-    n = int(min(n, left))
-    if not (problem.refine or known.by_hand) and len(planner.pending):
-        return Plan([])  # the checks follow from all the results before them
-    fewest = min(dimensions(problem) + 1, known.budget // 3)
-    if problem.fidelities or not problem.refine:  # the first sample is all that was wanted
-        fewest = 0
-    if len(succeeded(known.top)) < max(FEWEST_RUNS, fewest):
-        return Plan(
-            as_runs(fill_gaps(problem.space, known.top, n, planner.rng), "design"), EXHAUSTED
-        )
-    if problem.accuracy:
-        return planner.for_accuracy(n, not known.by_hand)
-    if known.by_hand:
-        return Plan(planner.as_runs(planner.for_front(n).designs, "refine"), EXHAUSTED)
-    if not problem.refine:
-        return planner.last_checks(left, "The first sample and the checks are done (refine=False).")
-
-    objectives = len(problem.goals.objectives)
-    reserve = 1 if objectives == 1 else max(_BATCH, objectives + 1)
-    if left < max(n, reserve) + 1:
-        checks = planner.checks(n, thorough=True)
-        more = planner.for_front(n - len(checks), checks).designs
-        return Plan(planner.as_runs(checks, "check") + planner.as_runs(more, "refine"), EXHAUSTED)
-    proposal = planner.for_front(int(min(n, left - reserve)))
-    if planner.has_settled(proposal):
-        return planner.last_checks(
-            left, f"The front has settled, with {left:.0f} {known.budget_unit} of the budget left."
-        )
-    return Plan(planner.as_runs(proposal.designs, "refine"), EXHAUSTED)
-
-
-class Planner:
-    def __init__(self, known: PlanningInput) -> None:
-        self.known, self.runs, self.problem = known, known.top, known.problem
-        self.space, self.goals = self.problem.space, self.problem.goals
-        self.rng, runs = known.rng(), known.top
+    def __init__(self, known: PlanningInput, slots: int) -> None:
+        super().__init__(known, slots)
+        self.runs = runs = known.top
+        self.believed = runs[~runs[SUSPECT]]  # a false result must not hide the true ones
         self.pending = awaited(runs)[self.space.names]
         # Only runs chosen under the present problem show that it has been met.
         self.recent = runs[
@@ -85,6 +50,45 @@ class Planner:
             & runs["stage"].isin(["refine", "check"])
             & ~runs["status"].isin([*AWAITED, "excluded"])
         ]
+
+    @staticmethod
+    def suits(known: PlanningInput) -> bool:
+        return True
+
+    def sample_size(self, budget: int, at_once: float) -> int:
+        # Just enough for a first fit. Refinement explores for as long as the surfaces are unsure.
+        enough = max(dimensions(self.problem) + 2, 5, budget // 6, at_once)
+        return int(min(enough, _ample_sample(self.problem, budget)))
+
+    def next_runs(self, n: int | None) -> Plan:
+        known = self.known
+        n = int(min(n or self.batch_size, known.left))
+        fewest = min(dimensions(self.problem) + 1, known.budget // 3)
+        if self.problem.fidelities or not self.problem.refine:  # the sample is all that was wanted
+            fewest = 0
+        if len(succeeded(self.runs)) < max(FEWEST_RUNS, fewest):
+            return Plan(as_runs(fill_gaps(self.space, self.runs, n, self.rng), "design"), EXHAUSTED)
+        return self.on_surfaces(n)
+
+    def on_surfaces(self, n: int) -> Plan:
+        """Return up to `n` runs, once there are enough results to fit."""
+        left, objectives = self.known.left, len(self.goals.objectives)
+        if self.known.by_hand:
+            return Plan(self.as_runs(self.for_front(n).designs, "refine"), EXHAUSTED)
+        reserve = 1 if objectives == 1 else max(BATCH, objectives + 1)
+        if left < max(n, reserve) + 1:
+            checks = self.checks(n, thorough=True)
+            more = self.for_front(n - len(checks), checks).designs
+            return Plan(self.as_runs(checks, "check") + self.as_runs(more, "refine"), EXHAUSTED)
+        n = int(min(n, left - reserve))
+        proposal = self.for_front(n)
+        if not self.has_settled(proposal):
+            return Plan(self.as_runs(proposal.designs, "refine"), EXHAUSTED)
+        if runs := self.in_gaps(_SETTLED_GAP, n):
+            return Plan(runs)
+        return self.last_checks(
+            f"The front has settled, with {left:.0f} {self.known.budget_unit} of the budget left."
+        )
 
     @cached_property
     def steering(self) -> Surfaces:
@@ -120,7 +124,7 @@ class Planner:
             surfaces.forecast,
             self.space,
             self.goals,
-            verified=surfaces.results(self.runs),
+            verified=surfaces.results(self.believed),
             taken=pd.concat([self.runs[self.space.names], pending]),
             pending=pending,
             n=n,
@@ -129,7 +133,100 @@ class Planner:
             caution=self._caution(),
         )
 
-    def for_accuracy(self, n: int, may_stop: bool) -> Plan:
+    def checks(self, n: float, thorough: bool) -> pd.DataFrame:
+        """Return up to `n` candidates and ends of the front that have not been run."""
+        outputs = [*self.problem.required, *self.problem.derived]
+        designs = Front(self.problem, self.known.runs, self.reporting, outputs).unchecked(thorough)
+        designs = self.space.unseen(designs[self.space.names], self.believed)
+        points = self.space.coordinates(designs)
+        is_free = distance_to_nearest(points, self.space.coordinates(self.pending)) > _SAME_DESIGN
+        rows = np.flatnonzero(is_free)[: int(min(n, len(designs)))]
+        # A run that is to settle a suspect stays where it is.
+        suspects = self.space.coordinates(self.runs[self.runs[SUSPECT]])
+        settles = distance_to_nearest(points[rows], suspects) <= _SAME_DESIGN
+        safer = within_limits(
+            self.reporting.forecast,
+            self.space,
+            self.goals,
+            designs.iloc[rows[~settles]],
+            verified=self.reporting.results(self.believed),
+            taken=self.runs,
+            rng=self.rng,
+        )
+        return pd.concat([designs.iloc[rows[settles]], safer], ignore_index=True)
+
+    def last_checks(self, reason: str) -> Plan:
+        """Check the candidates; after that, only what the new results have put in their place."""
+        has_checked = len(self.recent) > 0 and self.recent["stage"].iloc[-1] == "check"
+        designs = self.checks(self.known.left, not has_checked)
+        return Plan(self.as_runs(designs, "check"), reason)
+
+    def has_settled(self, proposal: Proposal) -> bool:
+        """Whether the last runs gained next to nothing, and the next promise no more."""
+        refined = succeeded(self.recent[self.recent["stage"] == "refine"])
+        limit = _SETTLED_GAIN if len(self.goals.objectives) > 1 else _SETTLED_GAIN / 10
+        if (
+            len(refined) < _SETTLED_RUNS
+            or refined["batch"].nunique() < 2
+            or proposal.acquisition > limit
+        ):
+            return False
+        since = min(refined["batch"].iloc[-_SETTLED_RUNS], refined["batch"].unique()[-2])
+        verified = self.steering.results(self.believed)
+        before = int((verified["batch"] < since).sum())
+        return before > 0 and running_volume(verified, self.goals)[before - 1] >= 1 - limit
+
+    def _caution(self) -> float:
+        latest = succeeded(self.recent).tail(_SETTLED_RUNS)
+        if not len(latest):
+            return 0.0
+        found = latest[self.goals.names]
+        predicted = pd.DataFrame(latest[PREDICTED].tolist(), latest.index, found.columns)
+        return learned_caution(self.goals, predicted.combine_first(found), found)
+
+    def _fit(self, suits: Callable[[Any], bool]) -> Surfaces:
+        """The study's regressors where they suit, and Kriging in place of the others."""
+        given = self.known.estimators or {}
+        estimators = {name: each if suits(each) else Kriging() for name, each in given.items()}
+        fit = partial(Surfaces.fit, self.problem, self.known.base, self.known.runs)
+        try:
+            return fit(estimators, self.problem.required)
+        except InputError:  # too few runs so far for the user's regressor
+            return fit({"": Kriging()}, self.problem.required)
+
+
+class SingleSample(Refinement):
+    """One large sample, and then only checks of the candidates."""
+
+    @staticmethod
+    def suits(known: PlanningInput) -> bool:
+        return not known.problem.refine
+
+    def sample_size(self, budget: int, at_once: float) -> int:
+        return max(budget - len(self.goals.objectives) - 3, 2 * budget // 3, min(budget, 3))
+
+    def next_runs(self, n: int | None) -> Plan:
+        if len(self.pending) and not self.known.by_hand:
+            return Plan([])  # the checks follow from all the results before them
+        return super().next_runs(n)
+
+    def on_surfaces(self, n: int) -> Plan:
+        if self.known.by_hand:
+            return super().on_surfaces(n)
+        return self.last_checks("The first sample and the checks are done (refine=False).")
+
+
+class AccuracyRefinement(Refinement):
+    """Runs where the surfaces are least sure, until they reach the study's `accuracy`."""
+
+    @staticmethod
+    def suits(known: PlanningInput) -> bool:
+        return bool(known.problem.accuracy)
+
+    def sample_size(self, budget: int, at_once: float) -> int:
+        return _ample_sample(self.problem, budget)
+
+    def on_surfaces(self, n: int) -> Plan:
         """Steer by Kriging, but stop only if the surfaces that the user gets are accurate too."""
         tolerances = self.problem.accuracy
         proposal = runs_for_accuracy(
@@ -141,7 +238,13 @@ class Planner:
             n=n,
             rng=self.rng,
         )
-        if may_stop and proposal.acquisition <= 1 and self._last_runs_were_predicted():
+        if (
+            not self.known.by_hand
+            and proposal.acquisition <= 1
+            and self._last_runs_were_predicted()
+        ):
+            if runs := self.in_gaps(_SETTLED_GAP, n):
+                return Plan(runs)
             own = self._fit(lambda _: True)
             errors = errors_against(own.expect, self.steering.forecast, self.space, tolerances)
             if not (missed := [name for name in tolerances if errors[name] > tolerances[name]]):
@@ -156,68 +259,22 @@ class Planner:
                 )
         return Plan(self.as_runs(proposal.designs, "refine"), EXHAUSTED)
 
-    def checks(self, n: float, thorough: bool) -> pd.DataFrame:
-        """Return up to `n` candidates and ends of the front that have not been run."""
-        outputs = [*self.problem.required, *self.problem.derived]
-        designs = Front(self.problem, self.known.runs, self.reporting, outputs).unchecked(thorough)
-        designs = self.space.unseen(designs[self.space.names], self.runs)
-        gaps = distance_to_nearest(*map(self.space.coordinates, (designs, self.pending)))
-        return within_limits(
-            self.reporting.forecast,
-            self.space,
-            self.goals,
-            designs[gaps > _SAME_DESIGN].head(int(min(n, len(designs)))),
-            verified=self.reporting.results(self.runs),
-            taken=self.runs,
-            rng=self.rng,
-        )
-
-    def last_checks(self, left: float, reason: str) -> Plan:
-        """Check the candidates; after that, only what the new results have put in their place."""
-        has_checked = len(self.recent) > 0 and self.recent["stage"].iloc[-1] == "check"
-        return Plan(self.as_runs(self.checks(left, not has_checked), "check"), reason)
-
-    def has_settled(self, proposal: Proposal) -> bool:
-        """Whether the last runs gained next to nothing, and the next promise no more."""
-        refined = succeeded(self.recent[self.recent["stage"] == "refine"])
-        limit = _SETTLED_GAIN if len(self.goals.objectives) > 1 else _SETTLED_GAIN / 10
-        if (
-            len(refined) < _SETTLED_RUNS
-            or refined["batch"].nunique() < 2
-            or proposal.acquisition > limit
-        ):
-            return False
-        since = min(refined["batch"].iloc[-_SETTLED_RUNS], refined["batch"].unique()[-2])
-        verified = self.steering.results(self.runs)
-        before = int((verified["batch"] < since).sum())
-        return before > 0 and running_volume(verified, self.goals)[before - 1] >= 1 - limit
-
-    def _caution(self) -> float:
-        latest = succeeded(self.recent).tail(_SETTLED_RUNS)
-        if not len(latest):
-            return 0.0
-        found = latest[self.goals.names]
-        predicted = pd.DataFrame(latest[PREDICTED].tolist(), latest.index, found.columns)
-        return learned_caution(self.goals, predicted.combine_first(found), found)
-
     def _last_runs_were_predicted(self) -> bool:
         """Whether the latest runs, chosen as the hardest, came out within the tolerances."""
         latest = succeeded(self.recent)
-        if len(latest) < _BATCH:
+        if len(latest) < BATCH:
             return False
-        latest = latest[latest["batch"] >= latest["batch"].iloc[-_BATCH]]
+        latest = latest[latest["batch"] >= latest["batch"].iloc[-BATCH]]
         return all(
             abs(predicted.get(name, math.nan) - value) <= limit
             for name, limit in self.problem.accuracy.items()
             for predicted, value in zip(latest[PREDICTED], latest[name], strict=True)
         )
 
-    def _fit(self, suits: Callable[[Any], bool]) -> Surfaces:
-        """The study's regressors where they suit, and Kriging in place of the others."""
-        given = self.known.estimators or {}
-        estimators = {name: each if suits(each) else Kriging() for name, each in given.items()}
-        fit = partial(Surfaces.fit, self.problem, self.known.base, self.known.runs)
-        try:
-            return fit(estimators, self.problem.required)
-        except ValueError:  # too few runs so far for the user's regressor
-            return fit({"": Kriging()}, self.problem.required)
+
+STRATEGIES = (AccuracyRefinement, SingleSample, Refinement)
+
+
+def _ample_sample(problem: Problem, budget: int) -> int:
+    wanted = max(2 * dimensions(problem) + 2, budget // 3)
+    return min(wanted, max(2 * budget // 3, min(budget, 3)))

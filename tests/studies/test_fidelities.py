@@ -127,9 +127,11 @@ def test_the_report_and_the_summary_show_cost_and_agreement(result, tmp_path):
 
 def test_a_study_that_is_stopped_goes_on_the_same_way(result, tmp_path):
     for last in ("R0007", "R0021"):
-        runs = run(make(), tmp_path, callback=lambda each, last=last: each["run"] == last).runs
+        stopped = run(make(), tmp_path, callback=lambda each, last=last: each["run"] == last)
+        assert last in stopped.stopped
+    runs = run(make(), tmp_path).runs
     columns = ["fidelity", "x", "y", "Q"]
-    pd.testing.assert_frame_equal(runs[columns].head(21), result.runs[columns].head(21))
+    pd.testing.assert_frame_equal(runs[columns], result.runs[columns])
 
 
 def test_a_command_as_a_level_runs_beside_the_model_without_batches(tmp_path):
