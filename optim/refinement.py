@@ -10,9 +10,8 @@ from doe import Space
 from optim.acquisition import Acquisition, std_left
 from optim.assessment import Assessed, Assessor
 from optim.equalities import onto_equalities
-from optim.evolution import explore
 from optim.functions import LEAST_CHANCE, Forecaster, as_function
-from optim.goals import Goals, spread
+from optim.goals import Goals
 from optim.neighbours import allowed_designs, neighbours, scattered
 from optim.pareto import pareto_front
 
@@ -22,7 +21,6 @@ _SCATTERED, _PARENTS, _OFFSPRING, _POLISH, _ROUNDS = 600, 30, 300, 80, 3
 _PICKS_AT_ONCE = 8
 _NEAREST_REPEAT = 2e-4  # of a variable's range
 _ACCURACY_POOL = 5000
-_CHECK_CAUTION = 1.0  # standard deviations that a check keeps from each limit
 _USUAL_SURPRISES = 0.125  # the share of runs that break a limit against the prediction
 _CAUTION_GAIN = 3.0  # standard deviations, if all did
 
@@ -30,21 +28,6 @@ _CAUTION_GAIN = 3.0  # standard deviations, if all did
 class Proposal(NamedTuple):
     designs: pd.DataFrame
     acquisition: float  # front: EHVI as a share of the hypervolume; accuracy: band / tolerance
-
-
-def predicted_designs(
-    forecast: Forecaster,
-    space: Space,
-    goals: Goals,
-    known: pd.DataFrame,
-    seed: int,
-    population: int = 40,
-    generations: int = 12,
-) -> pd.DataFrame:
-    """Return what a search of the surfaces finds, less the designs that are likely to fail."""
-    table = explore(as_function(forecast), space, goals, seed, population, generations, known)
-    outputs = [name for name in table.columns if name not in space.names]
-    return table[table[outputs].notna().all(axis=1)]
 
 
 def runs_for_front(
@@ -111,43 +94,6 @@ def learned_caution(goals: Goals, predicted: pd.DataFrame, found: pd.DataFrame) 
         return 0.0  # no side of an equality is the safe one
     surprises = goals.feasible(predicted) & ~goals.feasible(found)
     return _CAUTION_GAIN * max(0.0, surprises.sum() / max(len(found), 4) - _USUAL_SURPRISES)
-
-
-def within_limits(
-    forecast: Forecaster,
-    space: Space,
-    goals: Goals,
-    designs: pd.DataFrame,
-    *,
-    verified: pd.DataFrame,
-    taken: pd.DataFrame,
-    rng: np.random.Generator,
-) -> pd.DataFrame:
-    """Return the designs, with a safer neighbour in place of each that may well break a limit.
-
-    A predicted optimum lies right on its limits, so half of them would prove infeasible. A design
-    stays if no safer neighbour would add to the front of the `verified` runs.
-    """
-    if not (len(designs) and goals.conditions):
-        return designs
-    assess = Assessor(forecast, space, goals, taken)
-    own, proven = assess(designs), goals.costs(pareto_front(verified, goals))
-    scale = spread(np.vstack([proven, own.costs]))
-    chosen = own[:0]
-    for row in range(len(own)):
-        best, parents = own[[row]], np.vstack([own.unit[[row]], space.to_unit(verified)])
-        if not best.feasible(_CHECK_CAUTION)[0]:
-            nearest = np.argsort(np.linalg.norm(parents - best.unit, axis=1), kind="stable")
-            parents = parents[np.r_[0, 0, nearest[:4]]]  # itself, and the way to the nearest runs
-            unit = neighbours(space, parents, 2 * _OFFSPRING, rng)
-            near = assess(allowed_designs(space, unit))
-            is_beaten = np.any(np.all(proven[None] <= near.costs[:, None], axis=2), axis=1)
-            is_new = near.nearest_run >= _apart(space)
-            if len(near := near[near.feasible(_CHECK_CAUTION) & is_new & ~is_beaten]):
-                losses = (near.costs - best.costs) / scale
-                best = near[[(losses.max(axis=1) + 0.01 * losses.sum(axis=1)).argmin()]]
-        chosen += best
-    return space.unseen(pd.DataFrame(chosen.designs))
 
 
 def _apart(space: Space) -> float:

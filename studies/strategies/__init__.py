@@ -3,6 +3,9 @@
 A plan follows from the runs and the seed alone, so a study that resumes goes the same way.
 """
 
+from dataclasses import replace
+
+from studies.modelling.baseline import with_baseline
 from studies.strategies import first_sample, refinement
 from studies.strategies.direct import DirectSearch, Enumeration
 from studies.strategies.fidelity import CheapLevels
@@ -16,9 +19,11 @@ STRATEGIES = (Enumeration, CheapLevels, DirectSearch, *refinement.STRATEGIES)
 
 def propose(known: PlanningInput, n: int | None, slots: int) -> Plan:
     """Return up to `n` designs to run next; without `n`, a batch that suits `slots` workers."""
+    problem, runs = with_baseline(known.problem, known.runs)
+    known = replace(known, problem=problem, runs=runs)
     drawn = first_sample.draw(first_suited(STRATEGIES, known, slots), n)
     # The default budget depends on the size of the sample, and the strategy on the budget.
     strategy = first_suited(STRATEGIES, known.with_sample(drawn), slots)
-    runs, rest = first_sample.take(strategy, n)
-    plan = Plan(runs) if runs else strategy.plan(n)
+    first, rest = first_sample.take(strategy, n)
+    plan = Plan(first) if first else strategy.plan(n)
     return plan._replace(first_sample=None if rest == known.first_sample else rest)

@@ -12,6 +12,7 @@ import pandas as pd
 from doe import Space
 from doe.design import Design
 from studies.modelling.base_model import BaseModel
+from studies.modelling.search_space import narrowed
 from studies.problem.fixed import held_space
 from studies.problem.problem import Problem
 from studies.problem.runs import TOP, Run, at_level, spent
@@ -41,8 +42,8 @@ class PlanningInput:
 
     @cached_property
     def space(self) -> Space:
-        """The designs that this plan may choose from."""
-        return held_space(self.problem.space, self.fixed)
+        """The designs that this plan may choose from. The runs so far need not be among them."""
+        return held_space(narrowed(self.problem, self.runs, {}), self.fixed)
 
     @cached_property
     def top(self) -> pd.DataFrame:

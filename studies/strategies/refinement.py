@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from doe import Space
 from doe.space_filling import distance_to_nearest, fill_gaps
 from hxopt.errors import InputError
 from optim.pareto import running_volume
@@ -18,10 +18,12 @@ from optim.refinement import (
     learned_caution,
     runs_for_accuracy,
     runs_for_front,
-    within_limits,
 )
 from studies.modelling.front import Front
+from studies.modelling.idle import idle_variables
+from studies.modelling.recommendation import unchecked
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces
+from studies.problem.fixed import held_space
 from studies.problem.problem import Problem
 from studies.problem.runs import AWAITED, PREDICTED, SUSPECT, Run, awaited, succeeded
 from studies.strategies.planning import EXHAUSTED, Plan, PlanningInput, as_runs, dimensions
@@ -100,6 +102,11 @@ class Refinement(Strategy):
         """The surfaces whose candidates are checked: the study's own, if they know their error."""
         return self._fit(is_ours)
 
+    @cached_property
+    def active_space(self) -> Space:
+        """The space with each variable that makes no difference at the baseline's value."""
+        return held_space(self.space, idle_variables(self.problem, self.known.runs))
+
     def as_runs(self, designs: pd.DataFrame, stage: str) -> list[Run]:
         if not len(designs):
             return []
@@ -122,7 +129,7 @@ class Refinement(Strategy):
         pending = self.pending if chosen is None else pd.concat([self.pending, chosen])
         return runs_for_front(
             surfaces.forecast,
-            self.space,
+            self.active_space,
             self.goals,
             verified=surfaces.results(self.believed),
             taken=pd.concat([self.runs[self.space.names], pending]),
@@ -136,24 +143,10 @@ class Refinement(Strategy):
     def checks(self, n: float, thorough: bool) -> pd.DataFrame:
         """Return up to `n` candidates and ends of the front that have not been run."""
         outputs = [*self.problem.required, *self.problem.derived]
-        designs = Front(self.problem, self.known.runs, self.reporting, outputs).unchecked(thorough)
-        designs = self.space.unseen(designs[self.space.names], self.believed)
-        points = self.space.coordinates(designs)
-        is_free = distance_to_nearest(points, self.space.coordinates(self.pending)) > _SAME_DESIGN
-        rows = np.flatnonzero(is_free)[: int(min(n, len(designs)))]
-        # A run that is to settle a suspect stays where it is.
-        suspects = self.space.coordinates(self.runs[self.runs[SUSPECT]])
-        settles = distance_to_nearest(points[rows], suspects) <= _SAME_DESIGN
-        safer = within_limits(
-            self.reporting.forecast,
-            self.space,
-            self.goals,
-            designs.iloc[rows[~settles]],
-            verified=self.reporting.results(self.believed),
-            taken=self.runs,
-            rng=self.rng,
-        )
-        return pd.concat([designs.iloc[rows[settles]], safer], ignore_index=True)
+        front = Front(self.problem, self.known.runs, self.reporting, outputs)
+        designs = unchecked(front, thorough)
+        gaps = distance_to_nearest(*map(self.space.coordinates, (designs, self.pending)))
+        return designs[gaps > _SAME_DESIGN].head(int(min(n, len(designs))))
 
     def last_checks(self, reason: str) -> Plan:
         """Check the candidates; after that, only what the new results have put in their place."""

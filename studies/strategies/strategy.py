@@ -8,6 +8,7 @@ from typing import TypeVar
 import pandas as pd
 
 from optim.coverage import in_unsampled_ranges
+from studies.modelling.suspects import runs_to_settle
 from studies.problem.runs import Run
 from studies.strategies.planning import Plan, PlanningInput, as_runs
 
@@ -46,12 +47,17 @@ class Strategy(ABC):
         return as_runs(waiting.head(int(max(0, min(n, left, len(waiting))))), "design")
 
     def plan(self, n: int | None) -> Plan:
-        """Return `next_runs`, unless the budget is spent or a part of the space has no runs."""
-        known = self.known
+        """Return `next_runs`, unless the budget is spent, or a suspect or a gap needs a run."""
+        known, size = self.known, n or self.batch_size
         if known.left < 1:
             return Plan([], f"The budget of {known.budget} {known.budget_unit} is spent.")
+        doubts = runs_to_settle(self.problem, known.runs)
+        if known.fixed:
+            doubts = doubts[self.space.allows(doubts)]
+        if len(doubts):
+            return Plan(as_runs(doubts.head(int(min(size, known.left))), "check"))
         # The last runs are kept to make use of what the others have shown.
-        runs = self.in_gaps(_WIDEST_GAP, min(n or self.batch_size, known.left - BATCH))
+        runs = self.in_gaps(_WIDEST_GAP, min(size, known.left - BATCH))
         return Plan(runs) if runs else self.next_runs(n)
 
     def in_gaps(self, widest: float, n: float) -> list[Run]:

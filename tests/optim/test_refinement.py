@@ -5,7 +5,7 @@ import pytest
 from doe import Real, Space
 from optim import Goals
 from optim.functions import Forecast
-from optim.refinement import learned_caution, runs_for_front, within_limits
+from optim.refinement import learned_caution, runs_for_front
 
 SQUARE = Space({"x": Real(0, 1), "y": Real(0, 1)})
 GOALS = Goals(minimize=["x", "y"], constraints=["Q >= 1"])
@@ -20,23 +20,6 @@ def forecast(designs):
 
 def results(*points):
     return forecast(pd.DataFrame(points, columns=["x", "y"])).mean
-
-
-def moved(designs, runs):
-    rng = np.random.default_rng(0)
-    return within_limits(forecast, SQUARE, GOALS, designs, verified=runs, taken=runs, rng=rng)
-
-
-def test_a_check_on_a_limit_moves_inside_it_and_a_safe_one_stays():
-    risky, safe = moved(results((0.5, 0.5), (0.2, 0.9)), results((0.9, 0.9))).to_numpy()
-    assert risky.sum() >= 1 + STD
-    assert risky == pytest.approx([0.525, 0.525], abs=0.02)
-    assert safe.tolist() == [0.2, 0.9]
-
-
-def test_a_check_stays_on_the_limit_if_the_runs_beat_every_safer_design():
-    runs = results(*[(x, 1.02 - x) for x in np.linspace(0.02, 1, 50)], (0, 1), (1, 0))
-    assert moved(results((0.5, 0.5)), runs).to_numpy().tolist() == [[0.5, 0.5]]
 
 
 def test_only_runs_that_break_a_limit_unexpectedly_raise_the_caution():
