@@ -14,7 +14,7 @@ from .walk import is_command, walk
 
 logger = logging.getLogger("hxopt.fingerprints")
 
-_VERSION = 2
+_VERSION = 3  # 2 lacked the revisions of the thermal models of other packages
 # Version 1 lists a Command's parts together. All but these come from its outputs.
 _SOLVER_PART = re.compile(r"arguments|(env|file|program|script|input|step|formula) .+")
 
@@ -91,6 +91,14 @@ def compare(stored: Mapping[str, Any] | None, model: Any) -> Change:
         reading = _differences(stored.get("reading", {}), present.get("reading", {}))
     else:
         labels, reading = _differences_from_version_1(stored["parts"], model)
+    version, is_builtin = stored.get("version", 1), hasattr(without_partials(model), "revision")
+    for label in [each for each in labels if each not in stored["parts"]]:
+        # A revision that the release did not record may have been the same, and must resume.
+        if (version < 3 and label.endswith("'s revision")) or (
+            version < 2 and label.startswith(REVISION) and not is_builtin
+        ):
+            labels.remove(label)
+            logger.warning("The stored runs may differ from new ones: %s.", _in_words(label))
     if not (labels or reading):
         return Change("", False)
     if stored["name"] != _name(model):
@@ -116,11 +124,6 @@ def _differences_from_version_1(old: Mapping[str, str], model: Any) -> tuple[lis
         for label in _differences(old, present.parts)
         if not (label in present.release_bound and label in old)
     ]
-    is_builtin = hasattr(without_partials(model), "revision")
-    for label in [each for each in labels if each.startswith(REVISION) and not is_builtin]:
-        # A function that calls a built-in model is itself unchanged, and must resume.
-        labels.remove(label)
-        logger.warning("The stored runs may differ from new ones: %s.", _in_words(label))
     if not is_command(model):
         return labels, []
     solver = [label for label in labels if _SOLVER_PART.fullmatch(label)]

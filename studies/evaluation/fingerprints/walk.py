@@ -60,6 +60,7 @@ class Walk:
         self.functions: dict[FunctionType, Usage] = {}
         # Parts that hold one of hxopt's own objects, whose insides differ between releases.
         self.release_bound: set[str] = set()
+        self.modules: set[str] = set()  # the user's, whose members the model names
         self._own_objects = 0
         self._state = state
         self._home = home
@@ -257,19 +258,22 @@ class Walk:
         return usage
 
     def _module(self, module: Any, names: frozenset[str]) -> None:
-        """Follow those members of a user's module that a function names."""
+        """Follow the members that a function names: of a library, only its thermal models."""
         if not isinstance(module, ModuleType) or (module, names) in self._seen:
             return
-        if module.__name__.partition(".")[0] == "thermal":
-            for name in sorted(names):
-                self._revision(getattr(module, name, None))
+        self._seen.add((module, names))
+        members = sorted(item for item in _public(vars(module)) if item[0] in names)
         is_folder = getattr(module, "__file__", "") is None and hasattr(module, "__path__")
         if is_users_module(module) or (is_folder and any(map(is_users_file, module.__path__))):
-            self._seen.add((module, names))
-            members = sorted(item for item in _public(vars(module)) if item[0] in names)
+            self.modules.add(module.__name__)
             self.members("", vars(module), members)
+        else:
+            if module.__name__ in ("hxopt", "thermal"):  # their names may load on first use
+                members = [(name, getattr(module, name, None)) for name in sorted(names)]
             for _, member in members:
-                self._module(member, names)
+                self._revision(member if isinstance(member, type) else type(member))
+        for _, member in members:
+            self._module(member, names)
 
     def _late_imports(self, function: FunctionType) -> None:
         """A module imported inside a function may not be loaded yet, so its file is read."""
@@ -281,12 +285,14 @@ class Walk:
                     if files := next(filter(None, found), None):
                         self._add(f"module {name}", digest([*map(sources.script_digest, files)]))
 
-    def _revision(self, kind: object) -> None:
-        """A built-in model's code is not read: its class says when its results have changed."""
-        bases = kind.__mro__ if isinstance(kind, type) else ()
-        ours = [base for base in bases if base.__module__.startswith("thermal.")]
-        if ours and (revision := getattr(ours[0], "revision", 1)) != 1:
-            self._add(f"{REVISION}{ours[0].__name__}", str(revision))
+    def _revision(self, kind: type) -> None:
+        """An installed model's code is not read: its class says when its results have changed."""
+        if ours := [base for base in kind.__mro__ if str(base.__module__).startswith("thermal.")]:
+            for base in kind.__mro__[: kind.__mro__.index(ours[0])]:
+                if not _is_users_class(base) and vars(base).get("revision", 1) != 1:
+                    self._add(f"{base.__name__}'s revision", str(vars(base)["revision"]))
+            if (revision := getattr(ours[0], "revision", 1)) != 1:
+                self._add(f"{REVISION}{ours[0].__name__}", str(revision))
 
     def _class(self, kind: type, instance: object = None) -> None:
         self._revision(kind)
@@ -352,8 +358,8 @@ def _is_users_function(function: FunctionType) -> bool:
 
 
 def _is_generated(method: FunctionType, kind: type) -> bool:
-    """dataclass, namedtuple and Enum add methods that differ between versions of Python."""
-    if method.__code__.co_qualname.startswith("__create_fn__"):
+    """Annotations, dataclass, namedtuple and Enum add methods that vary with Python's version."""
+    if method.__code__.co_qualname.startswith("__create_fn__") or method.__name__ == "__annotate__":
         return True
     if method.__name__ == "__new__" and hasattr(kind, "_fields"):
         return True

@@ -93,6 +93,52 @@ def writing(**design):
 
 def wrapping(x):
     return {"y": read(x=x)["y"] / SPACE.variables["x"].high}
+
+import abc, decimal, fractions, re, typing
+class Fin(typing.NamedTuple):
+    pitch: float = 2.0
+    def count(self, length: float) -> float:
+        return length / self.pitch
+class Case(typing.TypedDict):
+    speed: float
+class Rated(typing.Protocol):
+    def rate(self, x: float) -> float: ...
+class Part(abc.ABC):
+    scale: typing.ClassVar[float] = 2.0
+    @abc.abstractmethod
+    def rate(self, x: float) -> float: ...
+@dataclasses.dataclass(frozen=True, slots=True, order=True)
+class Tube(Part):
+    d: float
+    fin: Fin = Fin()
+    @staticmethod
+    def wall(d: float) -> float:
+        return d / 10
+    def rate(self, x: float) -> float:
+        return self.scale * self.fin.count(x) * self.wall(self.d)
+class Side(enum.IntFlag):
+    HOT = 1
+    COLD = 2
+class Fluid(enum.StrEnum):
+    AIR = enum.auto()
+T = typing.TypeVar("T")
+class Box(typing.Generic[T]):
+    def __init__(self, item: T):
+        self.item = item
+THINGS = [
+    Tube(8.0), Box(3), Side.HOT | Side.COLD, Fluid.AIR, re.compile("a+"), range(3), slice(1, 2),
+    decimal.Decimal("1.5"), fractions.Fraction(1, 3), collections.deque([1], 5), 1j,
+    collections.OrderedDict(a=1), collections.Counter("aab"), math.hypot, Rated,
+]
+def modern(x):
+    def inner(tube: Tube, case: Case) -> float:
+        return tube.rate(case["speed"])
+    match x:
+        case 0 | 1 if SPEED:
+            label = f"{x=} {'a' + f'{x:{3}.{1}f}'} {{}}" "b"
+        case _:
+            label = {k: v for k, v in zip("ab", (x, x))}
+    return {"y": sum(inner(t, Case(speed=x)) for t in THINGS[:1]) + len(label)}
 """,
     "fp_helper.py": "K = 0.5\ndef loss(x):\n    return K * x**2\ndef other():\n    return 8\n",
     "fp_late.py": "Z = 70\n",
@@ -103,6 +149,8 @@ def wrapping(x):
 MODELS = ["plain", "closure", "instance", "method", "partial", "first", "second", "command"]
 # Written by release 0.1.0 for FILES as they stand.
 RELEASED = json.loads((Path(__file__).parent / "fingerprints_0.1.0.json").read_text())
+# Likewise by release 0.2.0, on Python 3.11, and with a model that uses what later Pythons changed.
+SECOND = json.loads((Path(__file__).parent / "fingerprints_0.2.0.json").read_text())
 
 
 @pytest.fixture
@@ -270,6 +318,14 @@ def test_what_changed(load, is_released, name, old, new, what, outputs_only):
     assert change.outputs_only == outputs_only
 
 
+def test_models_are_unchanged_against_the_second_release_on_any_python(load):
+    project = load("class Layout", "# A comment moves every line.\nclass Layout")
+    assert SECOND.keys() == {*RELEASED, "modern"}
+    for name, stored in SECOND.items():
+        assert compare(stored, project[name]) == ("", False)
+    assert compare(SECOND["modern"], load("Tube(8.0)", "Tube(9.0)")["modern"]).what == "THINGS"
+
+
 def test_another_model_is_named(load):
     assert compare(RELEASED["plain"], load()["command"]) == ("it was plain", False)
 
@@ -339,10 +395,13 @@ def test_a_variable_is_told_from_others_of_its_name():
 
 
 def test_a_corrected_thermal_model_is_a_change(monkeypatch, caplog):
+    import hxopt
     import thermal
+    from hxopt import WireOnTube
 
     coil = thermal.WireOnTube(rows=4)
     models = [coil, lambda V: coil(V=V), lambda V: thermal.WireOnTube(rows=4)(V=V)]
+    models += [lambda V: hxopt.WireOnTube(rows=4)(V=V), lambda V: WireOnTube(rows=4)(V=V)]
     monkeypatch.setattr(thermal.WireOnTube, "revision", 1, raising=False)
     stored = [fingerprint(model) for model in models]
     monkeypatch.setattr(thermal.WireOnTube, "revision", 2)
@@ -351,3 +410,31 @@ def test_a_corrected_thermal_model_is_a_change(monkeypatch, caplog):
         del before["version"]
         assert bool(compare(before, model).what) == (model is coil)
     assert "may differ" in caplog.text
+
+
+def test_a_thermal_model_of_an_installed_package_changes_with_its_revision(tmp_path, monkeypatch):
+    package = tmp_path / "site-packages" / "fp_coils"
+    package.mkdir(parents=True)
+    (package / "__init__.py").write_text("from . import wire")
+    (package / "wire.py").write_text(
+        "from hxopt import WireOnTube\nclass Coil(WireOnTube):\n    revision = 7\nUSUAL = Coil()"
+    )
+    monkeypatch.syspath_prepend(package.parent)
+    import fp_coils
+
+    for name in ("fp_coils", "fp_coils.wire"):
+        monkeypatch.setitem(sys.modules, name, sys.modules.pop(name))
+
+    class Mine(fp_coils.wire.Coil):
+        pass
+
+    coil = fp_coils.wire.Coil(rows=4)
+    models = [coil, Mine(), lambda V: coil(V=V)]
+    models += [lambda V: fp_coils.wire.Coil()(V=V), lambda V: fp_coils.wire.USUAL(V=V)]
+    stored = [fingerprint(model) for model in models]
+    assert not any(compare(*pair).what for pair in zip(stored, models, strict=True))
+    fp_coils.wire.Coil.revision = 8
+    for before, model in zip(stored, models, strict=True):
+        assert compare(before, model).what == "Coil's revision"
+        del before["parts"]["Coil's revision"]  # as release 0.2.0 wrote it
+        assert not compare(before | {"version": 2}, model).what
