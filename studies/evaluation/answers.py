@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from hxopt.errors import InputError
+from hxopt.names import suggestion
 
-from .records import SolverError, suggestion
+from .records import SolverError
 
 _MOST_CHARACTERS = 4000
 _WINDOWS_CRASHES = {
@@ -41,7 +42,7 @@ def judge(
     for name, value in values.items():
         try:
             outputs[name] = _number(magnitude(value, (units or {}).get(name)))
-        except ValueError as error:
+        except InputError as error:
             if name in required:
                 faults.append(f"Output {name!r} {error}")
     return outputs, "\n".join(faults), missing

@@ -86,6 +86,7 @@ class Evaluator:
             raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
         grace_seconds()
         folder = Path(folder).absolute()
+        folder.mkdir(parents=True, exist_ok=True)
         commands = {k: m._snapshot(folder) for k, m in models.items() if isinstance(m, Command)}
         packed = {key: pack(model) for key, model in {**models, **commands}.items()}
         self._job = job = Job(

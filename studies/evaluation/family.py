@@ -15,8 +15,6 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from hxopt.errors import InputError
-
 # The exit status of a keeper that was itself sent a signal.
 STOPPED_FROM_OUTSIDE = 213
 # The exit statuses after a signal to stop: as Python and as a shell give them, and on Windows.
@@ -37,6 +35,8 @@ def grace_seconds() -> float:
     with contextlib.suppress(ValueError):
         if 0 <= float(text) < float("inf"):
             return float(text)
+    from hxopt.errors import InputError  # the study checks the value before any keeper starts
+
     raise InputError(f"HXOPT_GRACE_SECONDS must be a number of seconds, not {text!r}.")
 
 

@@ -1,6 +1,6 @@
 """Finished runs on disk, from the moment they end until the store has them.
 
-Each submission of a run has a file of JSON lines, which is open only while it is written.
+Each submission of a run has a file of JSON lines, which is closed before its outcome is reported.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from .records import Outcome
 
@@ -29,18 +29,36 @@ def journal_file(folder: str | Path, writer: str) -> Path:
     return Path(folder) / "journal" / f"{writer}.jsonl"
 
 
-def append(path: Path, outcome: Outcome) -> None:
-    """Write an outcome if the disk allows: the reply to the parent carries it in any case."""
-    if outcome.status == "interrupted":
-        return
+@contextlib.contextmanager
+def writer(path: Path) -> Iterator[Callable[[Outcome], None]]:
+    """Open a file before its run, as the folder may be renamed meanwhile.
+
+    An outcome is written if the disk allows: the reply to the parent carries it in any case.
+    """
+    file: BinaryIO | None = None
     with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("ab") as file:
-            # The leading newline keeps this entry apart from a torn one before it.
-            file.write(b"\n" + json.dumps(vars(outcome)).encode("ascii"))
-            if outcome.seconds >= _WORTH_SYNCING_SECONDS:
-                file.flush()
-                os.fsync(file.fileno())
+        path.parent.mkdir(exist_ok=True)
+        file = path.open("ab", buffering=0)
+
+    def write(outcome: Outcome) -> None:
+        if file and outcome.status != "interrupted":
+            with contextlib.suppress(OSError):
+                # The leading newline keeps this entry apart from a torn one before it.
+                file.write(b"\n" + json.dumps(vars(outcome)).encode("ascii"))
+                if outcome.seconds >= _WORTH_SYNCING_SECONDS:
+                    os.fsync(file.fileno())
+
+    try:
+        yield write
+    finally:
+        if file:
+            with contextlib.suppress(OSError):
+                file.close()
+
+
+def append(path: Path, outcome: Outcome) -> None:
+    with writer(path) as write:
+        write(outcome)
 
 
 def claim(path: Path) -> bool:

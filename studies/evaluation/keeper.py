@@ -106,7 +106,7 @@ class _Keeper:
         if not self._family.ask([process for process in members if process not in sruns]):
             return
         if sys.platform != "win32" and self._run and slurm.is_set_up(names.values()):
-            slurm.await_end(slurm.cancel(*self._run, os.getsid(0)), family.grace_seconds())
+            slurm.cancel(*self._run, os.getsid(0), family.grace_seconds())
         if sruns:
             self._family.ask(family.running(sruns))
         family.wait_until(lambda: not family.running(names), deadline - time.monotonic())

@@ -70,10 +70,7 @@ def source_of(model: Any, data: Any) -> dict[str, Any]:
     if isinstance(model, Command):
         steps = model._steps.steps
         source["Command"] = [f"{_name(s)}()" if callable(s) else " ".join(s) for s in steps]
-        source["Templates"] = {
-            name: decode_log(text[:_LONGEST_TEMPLATE]) + "\n..." * (len(text) > _LONGEST_TEMPLATE)
-            for name, text in model._case.read_templates().items()
-        }
+        source["Templates"] = {k: _start_of(v) for k, v in model._case.read_templates().items()}
     elif isinstance(model, ThermalModel):
         source["Built-in model"] = repr(model)
     elif model is not None:
@@ -85,6 +82,11 @@ def source_of(model: Any, data: Any) -> dict[str, Any]:
             else data.attrs.get("name", "given in Python")
         )
     return {title: part for title, part in source.items() if part}
+
+
+def _start_of(template: bytes) -> str:
+    text = decode_log(template[:_LONGEST_TEMPLATE])
+    return f"{text}\n..." if len(template) > _LONGEST_TEMPLATE else text
 
 
 def _name(function: Any) -> str:
@@ -299,7 +301,7 @@ def _plain(name: str, values: Any, problem: Problem) -> Any:
     """An output in the study's unit, with NaN where it is masked or complex."""
     try:
         values = magnitude(values, problem.units.get(name))
-    except ValueError as error:
+    except InputError as error:
         if name in problem.run_outputs():
             raise InputError(f"Output {name!r} {error}") from None
         return np.nan

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import inspect
 import io
 import marshal
+import pkgutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
 
-from .fingerprints.sources import home_folder, is_users_file, is_users_module, without_partials
+from .fingerprints.runtime_state import closure_cells
+from .fingerprints.sources import (
+    home_folder,
+    is_users_file,
+    is_users_module,
+    nested_code,
+    without_partials,
+)
+from .module_settings import changed_modules, refusal
 from .records import EvaluationError
 from .shadowing import refuse_shadowing
 
@@ -51,15 +62,23 @@ def pack(model: Any) -> tuple[bytes, tuple[str, ...]]:
     # Importing the model's own module again would run the whole script that it stands in. It is
     # done only for a module that holds something which cannot be copied.
     choices = [[*nameless, home], nameless] if home and is_users_module(home) else [nameless]
+    paths = list(dict.fromkeys(paths))
+    paths = list(dict.fromkeys(paths))
     for by_value in choices:
-        try:
-            return _dumps(model, by_value), tuple(dict.fromkeys(paths))
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-    raise EvaluationError(
-        f"The model cannot be sent to a worker process ({cause}). Create open files, locks, "
-        "connections and solver sessions inside the model function, or in a module that it imports."
-    )
+        packed = _dumps(model, by_value)
+        if isinstance(packed, bytes):
+            break
+    else:
+        raise EvaluationError(
+            f"The model cannot be sent to a worker process, because of {packed.culprit}. Create "
+            "open files, locks, connections, CoolProp states and solver sessions inside the model "
+            "function, or in a module that it imports."
+        )
+    if changed := changed_modules(model, by_value, paths):
+        packed = _dumps(model, [*by_value, *changed])
+        if not isinstance(packed, bytes):
+            raise refusal(changed, f"{packed.culprit} cannot be copied")
+    return packed, tuple(paths)
 
 
 def _file_of(model: Any) -> Path | None:
@@ -76,14 +95,23 @@ def _import_root(module: ModuleType) -> Path | None:
     return path.parents[len(parts) - 1] if path.parts[-len(parts) :] == parts else None
 
 
-def _dumps(model: Any, by_value: list[ModuleType]) -> bytes:
+class _Failure(NamedTuple):
+    culprit: str
+
+
+def _dumps(model: Any, by_value: list[ModuleType]) -> bytes | _Failure:
     import cloudpickle
+
+    seen: list[Any] = []
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
+            seen.append(item)
             # cloudpickle drops the file names of code, which a traceback needs.
             if isinstance(item, CodeType):
                 return marshal.loads, (marshal.dumps(item),)
+            if name := _compiled_name(item):
+                return pkgutil.resolve_name, (name,)
             return super().reducer_override(item)
 
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -94,7 +122,43 @@ def _dumps(model: Any, by_value: list[ModuleType]) -> bytes:
         packed = io.BytesIO()
         Pickler(packed).dump(model)
         return packed.getvalue()
+    except Exception as error:
+        return _Failure(f"{_name_of_last(seen)} ({type(error).__name__}: {error})")
     finally:
         for module in added:
             if module.__name__ in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+def _compiled_name(item: Any) -> str | None:
+    """Name a library's function that pickle may not know as one, such as CoolProp's PropsSI."""
+    if callable(item) and not isinstance(item, type | FunctionType | BuiltinFunctionType):
+        with contextlib.suppress(Exception):
+            name = f"{item.__module__}:{item.__qualname__}"
+            module = sys.modules[item.__module__]
+            is_library = module.__name__ != "__main__" and not is_users_module(module)
+            if is_library and pkgutil.resolve_name(name) is item:
+                return name
+    return None
+
+
+def _name_of_last(seen: list[Any]) -> str:
+    """Name the variable that holds the object at which pickling stopped, or else its class."""
+
+    def holds(value: Any, depth: int) -> bool:
+        if value is seen[-1] or not depth or callable(value) or inspect.ismodule(value):
+            return value is seen[-1] or getattr(value, "__self__", None) is seen[-1]
+        return any(holds(inner, depth - 1) for inner in gc.get_referents(value))
+
+    for owner in seen:
+        names = {}
+        with contextlib.suppress(TypeError, ValueError):
+            names = dict(vars(owner))
+            if isinstance(owner, FunctionType):
+                names = {k: cell.cell_contents for k, cell in closure_cells(owner).items()}
+                used = {name for code in nested_code(owner.__code__) for name in code.co_names}
+                names |= {k: v for k, v in owner.__globals__.items() if k in used}
+        for name, value in names.items():
+            if not name.startswith("__") and holds(value, depth=4):
+                return f"{name!r}"
+    return f"an object of the class {type(seen[-1]).__name__}" if seen else "its size"

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import difflib
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -116,15 +114,3 @@ class Submission:
 
 def run_folder(folder: Path, task: Task) -> Path:
     return folder / "runs" / task.name
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or lists them.
-
-    Not the one in `doe`, whose import would bring pandas into every worker.
-    """
-    names = list(known)
-    folded = {other.casefold(): other for other in names}
-    if close := difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5):
-        return f"Did you mean {folded[close[0]]!r}?"
-    return f"There are: {', '.join(names[:20])}." if names else "There are none."

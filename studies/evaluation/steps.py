@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -26,21 +27,21 @@ def run_step(
 ) -> int:
     """Run a program in the run's folder `cwd`, and return its exit status."""
     watch = Watch.current  # None in a trial run, outside a worker
-    program = args if isinstance(args, str) else args[0]
+    words, started = [args] if isinstance(args, str) else args, time.time()
     try:
         code = subprocess.call(
             args, cwd=cwd, env=env, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
         )
     except KeyboardInterrupt:
-        if slurm.is_set_up([program]):
-            slurm.cancel(cwd)
+        if slurm.is_set_up(words[:1]):
+            slurm.cancel(cwd, seconds=0)
         raise
-    if watch is not None:
-        watch.check()
-        # After every step, as SLURM soon forgets a job.
-        watch.check_slurm(cwd, program)
-    if cause := slurm.logged_interruption(cwd):
-        raise InterruptedRunError(cause)
-    if watch is not None and code in TERMINATED and Path(program).stem not in _LAUNCHERS:
+    if watch is None:
+        if cause := slurm.interruption(cwd, started, None, words):
+            raise InterruptedRunError(cause)
+        return code
+    watch.check()
+    watch.check_slurm(cwd, words)  # after every step, as SLURM soon forgets a job
+    if code in TERMINATED and Path(words[0]).stem not in _LAUNCHERS:
         raise TerminatedError
     return code

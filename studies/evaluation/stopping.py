@@ -9,15 +9,14 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from . import slurm
 from .family import STOP_SIGNAL, grace_seconds, running
 from .records import InterruptedRunError, TerminatedError
 
-# A quicker run is not worth a wait, or a request to SLURM's controller.
-_WORTH_ASKING_SECONDS = 1.0
+_WORTH_WAITING_SECONDS = 1.0  # a quicker run is not worth a wait for a signal
 # Ample for a scheduler to signal all the processes of a job.
 _SIGNALLING_SECONDS = 0.2
 _JOB_IDS = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID")
@@ -74,13 +73,12 @@ class Watch:
         if self._signalled or _is_closed(self._warning):
             raise TerminatedError
 
-    def check_slurm(self, folder: Path, program: str = "") -> None:
+    def check_slurm(self, folder: Path, args: Sequence[str] = ()) -> None:
         """Raise InterruptedRunError if SLURM ended one of the run's jobs."""
-        is_worth = self._seconds() >= _WORTH_ASKING_SECONDS or Path(program).name in slurm.PROGRAMS
-        if sys.platform != "win32" and is_worth and slurm.is_set_up([program]):
-            if cause := slurm.interruption(folder, self._since, os.getsid(0)):
-                raise InterruptedRunError(cause)
-            self._asked = time.time()
+        session = None if sys.platform == "win32" else os.getsid(0)
+        if cause := slurm.interruption(folder, self._since, session, args):
+            raise InterruptedRunError(cause)
+        self._asked = time.time()
 
     def settle(self, folder: Path) -> None:
         """Raise one of the two errors if the run that has just returned was cut short.
@@ -90,15 +88,13 @@ class Watch:
         """
         if time.time() - self._asked > _SIGNALLING_SECONDS:  # or its last program has just asked
             self.check_slurm(folder)
-        pause = min(1.0, self._seconds() / 100) if self._seconds() >= _WORTH_ASKING_SECONDS else 0
+        seconds = time.time() - self._since
+        pause = min(1.0, seconds / 100) if seconds >= _WORTH_WAITING_SECONDS else 0
         if self._is_in_job and _children_use() != self._children_use:
             pause = max(pause, _SIGNALLING_SECONDS)
         if pause:
             time.sleep(pause)
         self.check()
-
-    def _seconds(self) -> float:
-        return time.time() - self._since
 
 
 def _children_use() -> object:

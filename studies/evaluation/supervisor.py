@@ -13,24 +13,20 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from . import journal
 from .answers import describe_exit
-from .command.run_folder import log_tail
+from .command.run_folder import log_tail, set_aside
 from .family import LINGER_SECONDS, STOPPED_FROM_OUTSIDE, TERMINATED
 from .packing import Job
 from .records import Attempt, EvaluationError, InterruptedRunError, Outcome, Submission, run_folder
-from .tree import ProcessTree, vacate
-from .worker import MARK
+from .tree import MARK, ProcessTree, python_calling, vacate
+from .worker import EXHAUSTED
 
 POLL_SECONDS = 0.1
 _SIGNALLED = "The run was stopped by a signal from outside, as at a time limit or a shutdown."
-_BOOT = (
-    "import sys; sys.path.insert(0, sys.argv.pop(1)); "
-    "from studies.evaluation.worker import main; main()"
-)
+_KILLED = 137  # by SIGKILL, which is how Linux ends a process that takes too much memory
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -113,15 +109,20 @@ class Supervisor:
             vacate(folder, abandoned)
         if abandoned():
             raise AbandonedError
+        if is_command and not (attempt.errors or was_interrupted):
+            set_aside(folder, job.folder / "earlier-runs")
         channel.tree.announce(folder)
         start = time.monotonic()
         channel.send(attempt)
         reply = channel.receive(start + (job.timeout or math.inf), abandoned)
         if "outcome" in reply:
             outcome = Outcome.from_json(reply["outcome"])
-            if outcome.status == "interrupted" or (is_command and outcome.status != "ok"):
-                self._end()  # what a solver left running must not write to the next attempt
+            if outcome.status != "ok" and (
+                is_command or outcome.status == "interrupted" or attempt.following(outcome)
+            ):
+                self._end()  # what this attempt left behind must not spoil the next
             else:
+                channel.is_used = True
                 channel.tree.announce(None)
             return outcome
 
@@ -131,6 +132,9 @@ class Supervisor:
         else:
             status, error = _explain_end(channel, "terminated" in reply, was_interrupted)
         self._end()
+        is_exhausted = status == "failed" and channel.tree.end() in (EXHAUSTED, _KILLED)
+        if is_exhausted and channel.is_used and not is_command:
+            return self._try(attempt, was_interrupted, abandoned)  # earlier runs may have leaked
         if is_command and status != "interrupted":
             error += log_tail(folder)
         outcome = attempt.conclude(status, error, seconds)
@@ -171,8 +175,8 @@ class _Channel:
     """A worker and its pipes. A thread reads, as Windows cannot wait on a pipe with a limit."""
 
     def __init__(self, environment: dict[str, str]) -> None:
-        packages = str(Path(__file__).parents[2])
-        self.tree = ProcessTree([sys.executable, "-P", "-c", _BOOT, packages], environment)
+        self.tree = ProcessTree(python_calling("studies.evaluation.worker"), environment)
+        self.is_used = False
         self._requests: Any = self.tree.process.stdin
         self._replies: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, args=[self.tree.process.stdout], daemon=True).start()

@@ -16,7 +16,15 @@ from typing import Any
 from . import family, slurm
 
 # In the environment of every process of a tree.
-_MARK = "HXOPT_WORKER"
+_VARIABLE = "HXOPT_WORKER"
+# Tells a program's replies from whatever else it prints.
+MARK = b"\x02hxopt "
+
+
+def python_calling(module: str) -> list[str]:
+    """Return the program that calls `main` of one of our modules, installed or not."""
+    code = f"import sys; sys.path.insert(0, sys.argv.pop(1)); from {module} import main; main()"
+    return [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])]
 
 
 class ProcessTree:
@@ -32,7 +40,7 @@ class ProcessTree:
             self.process: subprocess.Popen[bytes] = family.start(
                 lambda pipe: [*keeper, str(pipe), *program],
                 theirs,
-                env={**environment, _MARK: "1"},
+                env={**environment, _VARIABLE: "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,
@@ -86,11 +94,11 @@ def vacate(folder: Path, give_up: Callable[[], bool]) -> None:
     if not folder.is_dir():
         return
     if slurm.is_set_up():
-        slurm.await_end(slurm.cancel(folder), give_up=give_up)
+        slurm.cancel(folder, give_up=give_up)
     place, left = folder.resolve(), []
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error, OSError):
-            if Path(process.cwd()).is_relative_to(place) and _MARK in process.environ():
+            if Path(process.cwd()).is_relative_to(place) and _VARIABLE in process.environ():
                 left.append(process)
     seconds = family.grace_seconds() + 2 * family.LINGER_SECONDS
     family.wait_until(lambda: give_up() or not family.running(left), seconds)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import faulthandler
+import itertools
 import json
 import os
 import pickle
@@ -28,9 +30,10 @@ from .records import (
     run_folder,
 )
 from .stopping import Watch
+from .tree import MARK
 
-# Tells replies from whatever the interpreter printed before the channel was ours.
-MARK = b"\x02hxopt "
+# The exit status of a worker that ran out of memory or files, which earlier runs may have leaked.
+EXHAUSTED = 214
 
 
 def main() -> None:
@@ -55,14 +58,15 @@ def main() -> None:
             models = _load(job)
             generators = Generators(job.random_states, job.seed)
             reply(ready=True)
-            while True:
+            for is_used in itertools.chain([False], itertools.repeat(True)):
                 attempt = pickle.load(requests)
                 generators.seed(attempt)
-                outcome = _evaluate(models[attempt.task.model], job, attempt, watch, reply)
-                if warning := generators.adopt_late():
-                    outcome = replace(outcome, warning=warning)
-                if attempt.following(outcome) is None:
-                    journal.append(attempt.journal, outcome)
+                with journal.writer(attempt.journal) as write:
+                    model = models[attempt.task.model]
+                    outcome = _evaluate(model, job, attempt, watch, reply, is_used)
+                    outcome = replace(outcome, warning=generators.adopt_late())
+                    if attempt.following(outcome) is None:
+                        write(outcome)
                 reply(outcome=vars(outcome))
         except EvaluationError as error:
             reply(fatal=str(error))
@@ -83,13 +87,22 @@ def _load(job: Job) -> dict[str, Any]:
         ) from None
 
 
+def _is_exhaustion(error: BaseException) -> bool:
+    """Also where the model has wrapped the error in one of its own."""
+    return any(
+        isinstance(each, MemoryError)
+        or (isinstance(each, OSError) and each.errno in (errno.ENOMEM, errno.EMFILE))
+        for each in (error, error.__cause__, error.__context__)
+    )
+
+
 def _enter(directory: str) -> None:
     with contextlib.suppress(OSError):  # a machine of a cluster may not have it
         os.chdir(directory)
 
 
 def _evaluate(
-    model: Any, job: Job, attempt: Attempt, watch: Watch, reply: Callable[..., None]
+    model: Any, job: Job, attempt: Attempt, watch: Watch, reply: Callable[..., None], is_used: bool
 ) -> Outcome:
     _enter(job.working_directory)  # the run before may have left it
     inputs, folder = attempt.task.inputs, run_folder(job.folder, attempt.task)
@@ -106,6 +119,8 @@ def _evaluate(
         except (EvaluationError, InterruptedRunError, TerminatedError):
             raise
         except BaseException as error:  # sys.exit() in a model is a failed run too
+            if is_used and not isinstance(model, Command) and _is_exhaustion(error):
+                os._exit(EXHAUSTED)
             outputs, fault, missing = {}, describe_exception(error, folder), ()
         seconds = time.perf_counter() - start
         if job.timeout:

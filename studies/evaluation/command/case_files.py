@@ -13,8 +13,8 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from hxopt.errors import InputError
+from hxopt.names import suggestion
 from studies.evaluation.fingerprints.sources import digest, script_digest
-from studies.evaluation.records import suggestion
 
 from . import templates
 

@@ -58,4 +58,4 @@ def judge(folder: RunFolder, expect: Patterns, reject: Patterns) -> None:
 
 def _find(folder: RunFolder, file: str | None, pattern: str) -> re.Match[str] | None:
     names = folder.matches(file) if file else folder.matches(STDOUT) + folder.matches(STDERR)
-    return next(filter(None, (re.search(pattern, folder.text(n), re.M) for n in names)), None)
+    return next((match for name in names for match in folder.finditer(name, pattern)), None)

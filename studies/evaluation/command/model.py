@@ -260,8 +260,9 @@ class Command:
         before = run_folder.modified(folder, copied)
         for name in (STDOUT, STDERR):
             (folder / name).touch()
-        self._steps.run(folder, inputs, self._derived)
-        run.untouched = {name for name, _ in before & run_folder.modified(folder, copied)}
+        with run.followed() as locate:
+            self._steps.run(locate, inputs, self._derived)
+            run.untouched = {name for name, _ in before & run_folder.modified(locate(), copied)}
         run.mark("finished")
         return run
 

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import codecs
+import contextlib
+import itertools
 import json
 import os
 import re
 import shutil
 import stat
-from collections.abc import Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from studies.evaluation.records import SolverError
-from studies.tables.text import decode_log
+from studies.evaluation.records import EvaluationError, SolverError
+from studies.tables.text import _wide_or_marked, decode_log
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
 STATE, EARLIER = ".hxopt-run.json", "earlier-attempts"
 _TAIL_LINES, _TAIL_BYTES = 15, 2000
+# A log is searched in pieces. No match is missed that is shorter than their overlap.
+_PIECE, _OVERLAP = 2**24, 2**20  # characters
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]?\d+)?)")
 
 
@@ -30,7 +36,6 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.opened: set[Path] = set()
-        self._texts: dict[str, str] = {}
         try:
             stored = json.loads((path / STATE).read_bytes())
         except FileNotFoundError:
@@ -39,6 +44,33 @@ class RunFolder:
             stored = {"state": "started", "untouched": []}
         self.state: str = stored["state"]
         self.untouched: set[str] = set(stored["untouched"])
+
+    @contextlib.contextmanager
+    def followed(self) -> Iterator[Callable[[], Path]]:
+        """Give a function that updates and returns `path`, which a rename of the study changes."""
+        if sys.platform == "win32":  # it lets no one rename a folder that is in use
+            yield lambda: self.path
+            return
+        handle = os.open(self.path, os.O_RDONLY)
+
+        def locate() -> Path:
+            if not self.path.is_dir():
+                with contextlib.chdir("."):
+                    os.fchdir(handle)
+                    self.path = Path.cwd()
+            return self.path
+
+        try:
+            yield locate
+        except (SolverError, OSError):
+            if self.path.is_dir():
+                raise
+            raise EvaluationError(
+                f"{self.path} was moved or deleted during its run, which then failed. Run the "
+                "study again with its folder's new path."
+            ) from None
+        finally:
+            os.close(handle)
 
     def mark(self, state: str) -> None:
         """Store the state of the run."""
@@ -76,10 +108,33 @@ class RunFolder:
 
     def text(self, name: str) -> str:
         """Return a file's text, whatever its encoding and line ends."""
-        if name not in self._texts:
-            text = decode_log(self.data(name)).lstrip("\ufeff")
-            self._texts[name] = re.sub(r"\r+\n?", "\n", text)
-        return self._texts[name]
+        return "".join(self._pieces(name))
+
+    def finditer(self, name: str, pattern: str) -> Iterator[re.Match[str]]:
+        """Yield the matches in a file of any size. Each holds a piece of it: keep only a few."""
+        compiled, pieces = re.compile(pattern, re.M), self._pieces(name)
+        text, start = next(pieces, ""), 0
+        for piece in pieces:
+            settled = len(text) - _OVERLAP  # a later match may reach into the next piece
+            for match in compiled.finditer(text, start):
+                if match.start() >= settled:
+                    break
+                yield match
+                start = match.end()
+            dropped = max(0, settled - _OVERLAP)
+            text, start = text[dropped:] + piece, max(start, settled) - dropped
+        yield from compiled.finditer(text, start)
+
+    def _pieces(self, name: str) -> Iterator[str]:
+        self.opened.add(path := self.path / name)
+        with path.open("rb") as start:
+            encoding = _wide_or_marked(start.read(1024)) or "utf-8-sig"
+        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+        with path.open(encoding=encoding, errors=errors, newline="\n") as file:
+            while text := file.read(_PIECE) + file.readline(_OVERLAP):
+                if not text.isascii():  # it may hold bytes of Windows-1252
+                    text = decode_log(codecs.BOM_UTF8 + text.encode("utf-8", "surrogateescape"))
+                yield re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
 def is_glob(name: str) -> bool:
@@ -97,18 +152,34 @@ def modified(folder: Path, names: Iterable[str]) -> set[tuple[str, int]]:
     return {(n, (folder / n).stat().st_mtime_ns) for n in names if (folder / n).is_file()}
 
 
+def set_aside(folder: Path, place: Path) -> None:
+    """Move what a run's folder holds to `place`: it may be a result, or the user's own work."""
+    try:
+        if folder.is_dir() and (entries := list(folder.iterdir())):
+            target = _new_folder(place / folder.name)
+            for entry in entries:
+                shutil.move(entry, target)
+    except OSError as error:
+        raise EvaluationError(
+            f"The earlier files in {folder} cannot be moved to {place} ({error}). Close the "
+            "programs that use them, and run again."
+        ) from None
+
+
+def _new_folder(parent: Path) -> Path:
+    folder = next(path for n in itertools.count(1) if not (path := parent / str(n)).exists())
+    folder.mkdir(parents=True)
+    return folder
+
+
 def clear(folder: Path) -> None:
     """Empty a run's folder, so that no old result can be read as new. Only logs are kept."""
-    earlier = folder / EARLIER
     if folder.is_dir():
         RunFolder(folder).mark("started")
     if logs := sorted({*folder.glob("*.log"), *folder.glob("log.*")}):
-        number = 1
-        while (earlier / str(number)).exists():
-            number += 1
-        (earlier / str(number)).mkdir(parents=True)
+        earlier = _new_folder(folder / EARLIER)
         for log in logs:
-            log.rename(earlier / str(number) / log.name)
+            log.rename(earlier / log.name)
     folder.mkdir(parents=True, exist_ok=True)
     for entry in folder.iterdir():
         if entry.name not in (EARLIER, STATE):

@@ -85,10 +85,13 @@ class StepList:
             shown.append([name, *arguments])
         return {**settings, "arguments": shown}
 
-    def run(self, folder: Path, inputs: Mapping[str, Any], derived: Mapping[str, str]) -> None:
+    def run(
+        self, locate: Callable[[], Path], inputs: Mapping[str, Any], derived: Mapping[str, str]
+    ) -> None:
         """Run the steps. Raises SolverError for a program whose exit status is not 0."""
         added = {key: templates.fill(text, inputs, derived) for key, text in self._env.items()}
         for step in self.steps:
+            folder = locate()
             if callable(step):
                 functions.run_as_step(step, folder, inputs)
             else:

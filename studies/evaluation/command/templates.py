@@ -15,7 +15,8 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from hxopt.errors import InputError
-from studies.evaluation.records import SolverError, suggestion
+from hxopt.names import suggestion
+from studies.evaluation.records import SolverError
 
 _PLACEHOLDER = re.compile(
     r"\{\{ *(?=[^{}:\n]*(?:[^\W\d]|[*/]))([^{}:;\n]+?) *(?::([^{}\n]*?) *)?\}\}"

@@ -203,7 +203,7 @@ def test_a_model_without_a_file_works(tmp_path):
 
 def test_a_model_that_cannot_be_pickled_gets_the_cure(tmp_path):
     lock = threading.Lock()
-    with pytest.raises(ValueError, match=r"lock.*inside the model function"):
+    with pytest.raises(ValueError, match=r"because of 'lock'.*inside the model function"):
         Evaluator({"": lambda x: {"y": lock.locked()}}, tmp_path)
 
 

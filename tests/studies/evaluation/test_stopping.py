@@ -9,7 +9,7 @@ import time
 import psutil
 import pytest
 
-from studies.evaluation import Command, Evaluator, recover
+from studies.evaluation import Command, Evaluator, recover, slurm
 from tests.studies.evaluation.running import (
     drain,
     evaluate,
@@ -200,6 +200,84 @@ def test_no_result_counts_from_inside_a_job_that_is_ending(queue, tmp_path, monk
     script = f"sleep 1; sed -i.old s/RUNNING/COMPLETING/ {queue}; echo y = 0.5"
     (outcome,) = evaluate(Command(["sh", "-c", script], outputs={"y": "y ="}), tmp_path)
     assert outcome.status == "interrupted"
+
+
+def client(queue, name, script):
+    (queue.parent / name).write_text(f"#!/bin/sh\n{script}\n")
+
+
+@posix
+@pytest.mark.parametrize("printed", ["Submitted batch job 5 on cluster far", "5;far"])
+def test_a_job_on_another_cluster_is_asked_for_and_cancelled_there(queue, tmp_path, printed):
+    """Its number is also that of a job on this cluster, which must stay."""
+    far = tmp_path / "far"
+    far.touch()
+    client(queue, "squeue", f'[ "$1 $2" != "-M far" ] || exec cat {far}; cat {queue}')
+    client(queue, "scancel", f"echo $@ >> {far}.cancelled; sed -i.old s/RUNNING/CANCELLED/ {far}")
+    client(
+        queue,
+        "sbatch",
+        f"echo '{printed}'; echo y = 0.5\n"
+        f'printf "CLUSTER: far\\n5 $1 1 login $(($(date +%s) + 1)) $PWD\\n" > {far}\n'
+        "[ $1 != RUNNING ] || sleep 600",
+    )
+    (outcome,) = evaluate(Command(["sbatch", "CANCELLED"], outputs={"y": "y ="}), tmp_path)
+    assert (outcome.status, outcome.error) == ("interrupted", "SLURM job 5 was cancelled.")
+    with Evaluator({"": Command(["sbatch", "RUNNING"], outputs={"y": "y ="})}, tmp_path) as runs:
+        runs.submit(task(1))
+        eventually(lambda: "5 RUNNING" in far.read_text())
+    assert (tmp_path / "far.cancelled").read_text() == "-M far 5\n"
+
+
+@posix
+@pytest.mark.parametrize(("state", "status"), [("CANCELLED", "interrupted"), ("COMPLETED", "ok")])
+def test_a_silent_controller_is_asked_again(queue, tmp_path, state, status):
+    calls = tmp_path / "calls"
+    client(queue, "squeue", f"echo >> {calls}; [ $(wc -l < {calls}) -gt 3 ] && cat {queue}")
+    (outcome,) = evaluate(Command(["sbatch", state], outputs={"y": "y ="}), tmp_path)
+    assert outcome.status == status
+
+
+@posix
+def test_no_answer_at_all_is_not_a_finished_job(queue, tmp_path, monkeypatch):
+    client(queue, "squeue", "exit 1")
+    monkeypatch.setattr(slurm, "_COMPLETING_SECONDS", 0)
+    monkeypatch.setattr(slurm, "_SILENT_SECONDS", 0)
+    assert "did not answer" in slurm.interruption(tmp_path, 0, None, ["sbatch"])
+    assert slurm.interruption(tmp_path, 0, None, ["simpleFoam"]) == ""
+
+
+@posix
+def test_a_job_that_outlives_its_sbatch_wait_is_waited_for(queue, tmp_path):
+    (tmp_path / "stdout.log").write_text("Submitted batch job 8\n")
+    queue.write_text(f"8 RUNNING 1 localhost {int(time.time())} {tmp_path}\n")
+    client(queue, "squeue", f"cat {queue}; sed -i.old s/RUNNING/TIMEOUT/ {queue}")
+    assert "time limit" in slurm.interruption(tmp_path, 0, None, ["sbatch", "--wait"])
+
+
+@posix
+@pytest.mark.parametrize(
+    ("state", "logged", "expected"),
+    [
+        ("COMPLETED", [("STEP 8.0", 1, "PREEMPTION"), ("JOB 8", 1, "PREEMPTION")], ""),
+        ("COMPLETED", [("JOB 8", 1, "NODE FAILURE, SEE SLURMCTLD LOG FOR DETAILS")], ""),
+        ("COMPLETED", [("JOB 8", 1, "TIME LIMIT"), ("STEP 8.0", 1, "TIME LIMIT")], ""),
+        ("COMPLETED", [("JOB 8", 1, "JOB REQUEUE"), ("STEP 8.1", 2, "TIME LIMIT")], "step 8.1"),
+        (None, [("JOB 8", 1, "PREEMPTION")], "job 8 was preempted"),  # SLURM has forgotten it
+        (None, [("JOB 8", 1, "")], "job 8 was cancelled"),
+    ],
+)
+def test_the_last_state_of_a_requeued_job_counts(queue, tmp_path, state, logged, expected):
+    (tmp_path / "stdout.log").write_text("Submitted batch job 8\n")
+    lines = [
+        f"slurmstepd: error: *** {what} ON n1 CANCELLED AT 2026-01-01T0{hour}:00:00"
+        f"{cause and ' DUE TO '}{cause} ***\n"
+        for what, hour, cause in logged
+    ]
+    (tmp_path / "slurm-8.out").write_text("".join(lines) + "y = 1\n")
+    queue.write_text(f"8 {state} 1 localhost {int(time.time())} {tmp_path}\n" if state else "")
+    cause = slurm.interruption(tmp_path, 0, None, ["sbatch", "--wait"])
+    assert expected in cause if expected else cause == ""
 
 
 def test_a_step_at_its_own_time_limit_is_known_by_its_log(tmp_path):
