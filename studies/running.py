@@ -216,10 +216,9 @@ class _Loop:
 
     def _is_halted(self) -> bool:
         if not self.halt and time.monotonic() >= self.options.deadline:
-            limit = self.options.max_time
-            self.halt = (
-                f"The time limit of {limit}{' s' * (not str(limit)[-1].isalpha())} is reached."
-            )
+            limit = str(self.options.max_time)
+            unit = "" if limit[-1].isalpha() else " s"
+            self.halt = f"The time limit of {limit}{unit} is reached."
         return bool(self.halt)
 
     def _handed_out(self) -> list[str]:
@@ -240,7 +239,7 @@ def _as_seconds(duration: Any) -> float:
     if isinstance(duration, numbers.Real) and not isinstance(duration, bool):
         seconds = float(duration)
     elif isinstance(duration, str):
-        text = duration + "s" * bool(re.fullmatch(r"[\d. ]+", duration))
+        text = f"{duration}s" if re.fullmatch(r"[\d. ]+", duration) else duration
         if text.strip() and not _DURATION.sub("", text):
             seconds = sum(
                 float(n) * _SECONDS[unit[0].lower()] for n, unit in _DURATION.findall(text)

@@ -41,7 +41,7 @@ class FalseStart:
             ):
                 try:
                     problem.check_outputs(list(dict.fromkeys(given)), "the model")
-                except ValueError:
+                except InputError:
                     self._engine.mark_false_start()
                     raise
             self._stop_if_alike(level, _FALSE_START)

@@ -6,13 +6,15 @@ from math import isclose, nan
 from typing import Any
 
 from hxopt.errors import InputError
-from hxopt.names import suggestion
+from hxopt.names import nearest
 from studies.evaluation.fingerprints import compare
 from studies.evaluation.models import rate_again, read_again
+from studies.modelling.screened_runs import screen_runs
 from studies.problem.corrections import correction
 from studies.problem.problem import Problem
 from studies.problem.runs import AWAITED, FAILED, TOP, Run, designs_table, output_names, runs_table
 from studies.storage.store import Store
+from studies.storage.variables import revise_variables
 
 _NEW_FOLDER = (
     "Use a new folder for new results; or, if the old ones still hold, pass keep_runs=True "
@@ -24,12 +26,13 @@ def revise(
     store: Store, problem: Problem, models: Mapping[str, Any], keep_runs: bool, retry_failed: bool
 ) -> None:
     """Bring the store into line with the problem and its models by fidelity, or refuse."""
-    runs, earlier = list(store.runs().values()), store.description
+    runs, earlier, added = list(store.runs().values()), store.description, []
     if earlier is not None and runs:
-        _check_variables(store, Problem.from_json(earlier), problem)
-        _check_conditions(store, Problem.from_json(earlier), problem, keep_runs)
+        before = Problem.from_json(earlier)
+        added = revise_variables(store, before, problem)
+        _check_conditions(store, before, problem, keep_runs)
     for level, model in models.items():
-        _check_model(store, problem, level, model, keep_runs, retry_failed)
+        _check_model(store, problem, level, model, added, keep_runs, retry_failed)
     if models:
         store.false_start = False
     if earlier is None or not problem.agrees(earlier):
@@ -39,24 +42,6 @@ def revise(
             _drop_plans_outside(store, problem)
     if earlier != problem.to_json():
         store.description = problem.to_json()
-
-
-def _check_variables(store: Store, earlier: Problem, problem: Problem) -> None:
-    old, new = earlier.space, problem.space
-    if set(old.names) != set(new.names):
-        raise InputError(
-            f"The {len(store.runs())} runs in {store.folder} vary {old.names}, but the study now "
-            f"varies {new.names}. Use a new folder; to reuse the runs, complete the table "
-            "`load(folder).runs` and pass it as data."
-        )
-    for name in [*new.names, *problem.required]:
-        was, now = earlier.units.get(name), problem.units.get(name)
-        kinds = [space.variables[name].is_text for space in (old, new) if name in space.names]
-        if (was and now and was != now) or len(set(kinds)) > 1:
-            raise InputError(
-                f"{name} has changed its unit or kind (it was in {was!r}) since the runs in "
-                f"{store.folder} were stored. Change it back, or use a new folder."
-            )
 
 
 def _check_conditions(store: Store, earlier: Problem, problem: Problem, keep_runs: bool) -> None:
@@ -106,7 +91,13 @@ def _check_conditions(store: Store, earlier: Problem, problem: Problem, keep_run
 
 
 def _check_model(
-    store: Store, problem: Problem, level: str, model: Any, keep_runs: bool, retry_failed: bool
+    store: Store,
+    problem: Problem,
+    level: str,
+    model: Any,
+    added: list[str],
+    keep_runs: bool,
+    retry_failed: bool,
 ) -> None:
     own = [
         run
@@ -120,15 +111,20 @@ def _check_model(
     if change.outputs_only:
         own = _read_again(store, problem, model, own, keep_runs)
     changes = "" if change.outputs_only else change.what
-    if changes and level == TOP and problem.builtin and changes == correction(store.model, model):
-        changes = "" if _survives_correction(store, problem, model, own) else changes
+    if level == TOP and problem.builtin and (added or changes):
+        # A built-in model is quick, so it can show that the runs still hold.
+        if added or changes == correction(store.model, model):
+            fault = changes or f"it gives other results with earlier={problem.earlier}"
+            changes = "" if _still_hold(store, problem, model, own) else fault
+    elif added:  # the model has had to change, to take them
+        keep_runs = True
     table = runs_table(own, problem)
     answered = [run for run in own if run.outcome == "ok"]
     # Runs from a false start, or with nothing to show, do not tie the folder to a model.
     is_void = not (table["status"] == "ok").any() and (store.false_start or not answered)
     if changes and not is_void:
         if not keep_runs:
-            cure = "Give the level another name, and all other runs stay. " * (level != TOP)
+            cure = "" if level == TOP else "Give the level another name, and all other runs stay. "
             raise InputError(
                 f"{label} has changed since the {len(own)} runs in {store.folder} were made "
                 f"({changes}). {cure}{_NEW_FOLDER}"
@@ -138,19 +134,21 @@ def _check_model(
     elif answered and level == TOP and not (retry_failed or changes):
         given = output_names(table.dropna(axis=1, how="all"), problem.space)
         lacking = [name for name in problem.run_outputs() if name not in given]
-        if lacking and (len(answered) > 2 or "Did you" in suggestion(lacking[0], given)):
+        if lacking and (len(answered) > 2 or nearest(lacking[0], given)):
             problem.check_outputs(given, "the model")
     if retry_failed or (is_void and (store.false_start or changes)):
-        again = (run for run, status in zip(own, table["status"], strict=True) if status in FAILED)
-        store.save((replace(run, status="pending") for run in again), "retry")
+        # As the user sees them: a failure code, such as -9999, is stored as a result.
+        seen = screen_runs(runs_table(list(store.runs().values()), problem), problem).runs
+        failed = set(seen.loc[seen["status"].isin(FAILED), "run"])
+        store.save((replace(run, status="pending") for run in own if run.name in failed), "retry")
     if level == TOP:
         store.model = problem.model
     else:
         store.fidelities = store.fidelities | {level: problem.fidelities[level]["model"]}
 
 
-def _survives_correction(store: Store, problem: Problem, model: Any, runs: list[Run]) -> bool:
-    """Update the runs of a corrected built-in model, if no output that the study uses moves."""
+def _still_hold(store: Store, problem: Problem, model: Any, runs: list[Run]) -> bool:
+    """Update the runs of a changed built-in model, if no output that the study uses moves."""
     old = [run for run in runs if run.outcome == "ok" and not (run.place or run.original)]
     new = rate_again(model, old, problem)
     moved = {

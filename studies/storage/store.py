@@ -1,7 +1,9 @@
 """A study's SQLite file. It holds JSON and numbers only; docs/store.md gives the format."""
 
+import errno
 import hashlib
 import json
+import re
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +24,23 @@ _BUSY_SECONDS = 60
 _FIELDS = [each.name for each in fields(Run)]
 _JSON_FIELDS = ("inputs", "outputs", "predicted", "exclusion", "original")
 _T = TypeVar("_T")
+_RUN_FILE = re.compile(r"runs/R(\d{4,})|journal/(\d+)-\w+\.jsonl")
+
+_DAMAGED = (
+    "The file is damaged or is not a study: copy it again or restore a copy, or use a new folder."
+)
+_NO_LOCKS = (
+    "This disk has no file locks, which a study needs. Use a folder on another disk, or have this "
+    "one mounted with locks (`flock` on Lustre; no `nolock` on NFS). Stored runs are safe."
+)
+# By SQLite's name for the error. The first that matches counts.
+_CURES = {
+    "NOTADB|CORRUPT": _DAMAGED,
+    "IOERR_.*LOCK": _NO_LOCKS,
+    "FULL": "The disk may be full: free some space and run again. Stored runs are safe.",
+    "IOERR": "The disk may be full, over its quota or disconnected. Stored runs are safe.",
+    "": "Check that the folder is writable and that no other program holds the file.",
+}
 
 
 class StoreError(OSError):
@@ -43,7 +62,8 @@ class _Entry(Generic[_T]):
 
     def __get__(self, store: "Store", owner: type) -> _T:
         rows = store._execute("SELECT value FROM meta WHERE key = ?", self._key)
-        return json.loads(rows[0][0]) if rows else self._default()
+        with store._explained():
+            return json.loads(rows[0][0]) if rows else self._default()
 
     def __set__(self, store: "Store", value: _T) -> None:
         store._execute("REPLACE INTO meta VALUES (?, ?)", self._key, to_json(value))
@@ -61,6 +81,7 @@ class Store:
     model = _Entry[dict[str, Any] | None](lambda: None)  # the fingerprint behind the runs
     fidelities = _Entry[dict[str, Any]](dict)  # likewise, by level
     conditions = _Entry[dict[str, Any]](dict)  # every one that has been run at
+    added = _Entry[dict[str, Any]](dict)  # by added variable, its earlier value and those runs
     findings = _Entry[dict[str, Any] | None](lambda: None)
     base = _Entry[dict[str, Any] | None](lambda: None)
     first_sample = _Entry[dict[str, Any] | None](lambda: None)
@@ -80,15 +101,18 @@ class Store:
         self._lock: FileLock | None = None
         self._runs: dict[int | None, Run] = {}
         self._read_at: int | None = None
-        self.is_copy = False
+        self.is_copy, self._was_there = False, self._path.is_file()
         if role == "owner":
             self._take_lock()
-        elif not self._path.is_file():
+        elif not self._was_there:
             raise StoreError(f"{self.folder} holds no study ({FILE_NAME}). Give a study's folder.")
         try:
+            if not self._was_there:
+                self._refuse_unknown_runs(0)
             with self._explained():
                 self._db = sqlite3.connect(self._path, timeout=_BUSY_SECONDS, isolation_level=None)
                 self._check_format()
+            self._was_there = True
         except BaseException:
             self.close()
             raise
@@ -174,12 +198,18 @@ class Store:
         ids = []
         with self.transaction():
             for design in designs:
-                key = to_json(dict(sorted(design.items())))
+                key = _design_key(design)
                 self._execute("INSERT OR IGNORE INTO designs (inputs) VALUES (?)", key)
                 ids.append(
                     f"P{self._execute('SELECT id FROM designs WHERE inputs = ?', key)[0][0]:03d}"
                 )
         return ids
+
+    def complete_designs(self, completed: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+        """Describe each design that has an id by more variables."""
+        for number, inputs in self._execute("SELECT id, inputs FROM designs"):
+            key = _design_key(completed(json.loads(inputs)))
+            self._execute("UPDATE OR IGNORE designs SET inputs = ? WHERE id = ?", key, number)
 
     def snapshot(self) -> Snapshot:
         with self.transaction(write=False):
@@ -205,7 +235,7 @@ class Store:
         try:
             with FileLock(self.folder / _LOCK_NAME, timeout=0):
                 return False
-        except OSError as error:
+        except (OSError, NotImplementedError) as error:
             return isinstance(error, Timeout)
 
     def detach(self) -> None:
@@ -231,10 +261,23 @@ class Store:
                 f"Another process is running the study in {self.folder}. Wait for it or stop it; "
                 f"`hxopt status {self.folder}` shows its progress."
             ) from None
-        except OSError as error:
+        except (OSError, NotImplementedError) as error:  # the latter is filelock's ENOSYS
+            cure = f"{getattr(error, 'strerror', '')}. Choose another."
+            if getattr(error, "errno", errno.ENOSYS) in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
+                cure = _NO_LOCKS
+            raise StoreError(f"Cannot use {self.folder} as a study folder. {cure}") from None
+
+    def _refuse_unknown_runs(self, last_id: int) -> None:
+        """New runs would take the names, and the folders, of runs that the store has lost."""
+        paths = sorted([*self.folder.glob("runs/R*"), *self.folder.glob("journal/*")])
+        names = (_RUN_FILE.fullmatch(f"{path.parent.name}/{path.name}") for path in paths)
+        if unknown := [name[0] for name in names if name and int(name[1] or name[2]) > last_id]:
+            which = unknown[0] if len(unknown) == 1 else f"{unknown[0]} to {unknown[-1]}"
             raise StoreError(
-                f"Cannot use {self.folder} as a study folder ({error.strerror}). Choose another."
-            ) from None
+                f"{self.folder} holds the files of runs ({which}) that its {FILE_NAME} does not "
+                "know: that file was deleted, emptied or replaced by an older copy. Nothing was "
+                "changed. Restore it, or move those files elsewhere, or use a new folder."
+            )
 
     def _check_format(self) -> None:
         self._db.execute("PRAGMA synchronous = FULL")
@@ -242,6 +285,9 @@ class Store:
             ((version,),) = self._execute("PRAGMA user_version")
             ((application,),) = self._execute("PRAGMA application_id")
             is_empty = not self._execute("SELECT 1 FROM sqlite_master")
+            # SQLite would read the missing end of a page as zeros.
+            if self._path.stat().st_size % self._execute("PRAGMA page_size")[0][0]:
+                raise StoreError(f"Cannot use {self._path}: its end is missing. {_DAMAGED}")
         if is_empty and self.role != "owner":
             raise StoreError(f"The study in {self.folder} has not started yet. Run it.")
         if not is_empty and application != APPLICATION_ID:
@@ -251,6 +297,9 @@ class Store:
                 f"{self._path} was written by a newer release (format {version}; this one "
                 f"reads up to {FORMAT_VERSION}). Upgrade hxopt. Nothing was changed."
             )
+        if self.role == "owner":
+            last = 0 if is_empty else self._execute("SELECT max(id) FROM runs")[0][0]
+            self._refuse_unknown_runs(last or 0)
         if version < FORMAT_VERSION:
             if self.role == "guest":
                 raise InUseError(
@@ -265,25 +314,32 @@ class Store:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorname", "")
-            if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
-                cure = "The disk may be full: free some space and run again. Stored runs are safe."
-            elif code.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
-                cure = "The file is damaged or is not a study: restore a copy, or use a new folder."
-            else:
-                cure = "Check that the folder is writable and that no other program holds the file."
+        except (sqlite3.ProgrammingError, sqlite3.InterfaceError):
+            raise  # a fault of ours, not of the file
+        except (sqlite3.Error, json.JSONDecodeError) as error:
+            # An error without a name comes from text that cannot be decoded.
+            code = getattr(error, "sqlite_errorname", "CORRUPT").removeprefix("SQLITE_")
+            cure = next(text for name, text in _CURES.items() if re.match(name, code))
+            if code == "READONLY_DBMOVED" or (self._was_there and not self._path.exists()):
+                cure = (
+                    "The folder or the file was moved, renamed or deleted while in use. Run the "
+                    "study again with the folder's new path: finished runs are kept there."
+                )
             raise StoreError(f"Cannot use {self._path}: {error}. {cure}") from error
 
 
 def runs_key(runs: Iterable[Run]) -> str:
     """Return a digest that is equal for as long as the runs' results are. Format 1 stores it."""
     ended = [
-        (run.id, run.status, run.inputs, run.outputs, *["trusted"] * run.trusted)
+        (run.id, run.status, run.inputs, run.outputs, *(["trusted"] if run.trusted else []))
         for run in runs
         if run.status not in AWAITED
     ]
     return hashlib.sha256(to_json(ended).encode()).hexdigest()
+
+
+def _design_key(design: dict[str, Any]) -> str:
+    return to_json(dict(sorted(design.items())))
 
 
 def _run(row: Iterable[Any]) -> Run:
