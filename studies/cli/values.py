@@ -2,24 +2,40 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from hxopt.errors import InputError
 
+_QUOTED = re.compile(r"""(?<![^,])\s*(["'`])((?:(?!\1).)+)\1\s*(?![^,=])""")
+_KEPT = "\0"  # stands for a comma within a name; no flag can hold it
 
-def listed(texts: list[str] | None) -> list[str]:
-    return [name.strip() for text in texts or [] for name in text.split(",") if name.strip()]
+
+def listed(texts: list[str] | None, known: Iterable[str] = ()) -> list[str]:
+    """A name may hold commas if it is in quotes, or one of `known`."""
+    pieces = [piece for text in texts or [] for piece in _protected(text, known).split(",")]
+    return [piece.replace(_KEPT, ",").strip() for piece in pieces if piece.strip()]
 
 
-def pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
-    """A comma starts a new pair only where a name and = follow it."""
+def pairs(texts: list[str] | None, flag: str, known: Iterable[str] = ()) -> dict[str, str]:
+    """A comma starts a new pair only after a value, and where a name and = follow it."""
     found = {}
     for text in texts or []:
-        for pair in re.split(r",(?=[^,=]+=)", text):
-            name, equals, value = pair.partition("=")
+        first, equals, rest = _protected(text, known).partition("=")
+        for pair in re.split(r",(?=[^,=]+=)", first.replace(",", _KEPT) + equals + rest):
+            name, equals, value = pair.replace(_KEPT, ",").partition("=")
             if not (name.strip() and equals and value.strip()):
-                raise InputError(f"{flag} takes NAME=VALUE; got {pair!r}.")
+                raise InputError(f"{flag} takes NAME=VALUE; got {name + equals + value!r}.")
             found[name.strip()] = value.strip()
     return found
+
+
+def _protected(text: str, known: Iterable[str]) -> str:
+    text = _QUOTED.sub(lambda found: found[2].replace(",", _KEPT), text)
+    for name in sorted((each for each in known if "," in each), key=len, reverse=True):
+        typed = r"\s*,\s*".join(re.escape(part.strip()) for part in name.split(","))
+        kept = name.replace(",", _KEPT).replace("\\", r"\\")
+        text = re.sub(rf"(?<![^,])\s*{typed}\s*(?![^,=])", kept, text, flags=re.I)
+    return text
 
 
 def number(text: str, flag: str) -> float:

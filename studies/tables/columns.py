@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .cells import Number, is_failure, parse_number
-from .grid import Cell, Grid, TableError
+from .grid import Cell, Fraction, Grid, TableError, unguarded
 from .status import is_status_name
 
 # Free text by their names: a number among their words is no sign of a slip.
@@ -17,6 +17,7 @@ _LABELS = re.compile(
     r"design|name|id|label|case|status|stage|errors?|notes?|comments?|remarks?|column_\d+", re.I
 )
 _COMPLEX = re.compile(r"[+-]?(?:[\d.]+(?:E[+-]?\d+)?[+-])?[\d.]+(?:E[+-]?\d+)?i", re.I)
+_PER_CENT = re.compile(r"%|per ?cent|prozent|(?<![a-z])pct(?![a-z])", re.I)
 _TRUTH = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 
 
@@ -28,6 +29,17 @@ class Column:
     cells: list[Cell] = field(default_factory=list)
     places: list[tuple[int, int]] = field(default_factory=list)
 
+    def scale_fractions(self) -> None:
+        """A cell that is shown as 90% holds 0.9. In a column that is in per cent, it means 90."""
+        if any(isinstance(cell, Fraction) for cell in self.cells):
+            texts = [cell for cell in self.cells if isinstance(cell, str) and cell.endswith("%")]
+            self.unit = self.unit or ("%" if texts else "")
+            if _PER_CENT.search(self.unit or self.name):
+                self.cells = [
+                    float(f"{100 * cell:.15g}") if isinstance(cell, Fraction) else cell
+                    for cell in self.cells
+                ]
+
     def error(self, row: int, complaint: str) -> TableError:
         shown = repr(self.cells[row])
         shown = shown if len(shown) < 50 else shown[:45] + "...'"
@@ -37,6 +49,8 @@ class Column:
 
 def convert(columns: list[Column], decimal: str | None, text: list[str]) -> dict[str, pd.Series]:
     """Each column as numbers, truth values or text. Units found in cells go to `Column.unit`."""
+    for column in columns:
+        column.scale_fractions()
     parsed = {column.name: _parse(column) for column in columns if column.name not in text}
     numeric = {name: numbers for name, numbers in parsed.items() if numbers is not None}
     marks = {mark for numbers in numeric.values() for mark in _marks(numbers)}
@@ -82,8 +96,7 @@ def _parse(column: Column) -> list[Number | None] | None:
 
 
 def _words(column: Column, keep: bool) -> pd.Series:
-    # Spreadsheet files guard text that looks like a formula with an apostrophe.
-    words = [re.sub(r"^'(?=[=+@-])", "", str(cell)) for cell in column.cells]
+    words = [f"{100 * c:.15g}%" if isinstance(c, Fraction) else unguarded(c) for c in column.cells]
     if not keep and all(word.lower() in _TRUTH for word in words if word):
         truths = [_TRUTH.get(word.lower()) for word in words]
         return pd.Series(truths, dtype="boolean" if None in truths else bool)

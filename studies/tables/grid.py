@@ -32,6 +32,10 @@ class NoTableError(TableError):
     """A file or sheet holds nothing that looks like a table."""
 
 
+class Fraction(float):
+    """A workbook's cell that is shown in per cent: 0.9 for 90%."""
+
+
 class Row(NamedTuple):
     line: int
     cells: list[Cell]
@@ -85,6 +89,11 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return text.strip()
+
+
+def unguarded(cell: Cell) -> str:
+    """Without the apostrophe by which spreadsheet files guard text that looks like a formula."""
+    return re.sub(r"(?<![^;\t\n])'(?=\s*[=+@-])", "", str(cell))
 
 
 def check_size(source: str, **counts: int) -> None:

@@ -8,10 +8,15 @@ from collections import Counter
 from statistics import median_high
 
 from .cells import is_failure, is_word, parse_number
-from .grid import MOST_COLUMNS, Block, Grid, NoTableError, Row, TableError
+from .grid import MOST_COLUMNS, Block, Grid, NoTableError, Row, TableError, unguarded
 from .names import bare_unit, fold, is_sure_unit, is_unit, split_unit
 
 HEADER_WITHIN = 200
+# Under a heading, these say which of its values a column holds.
+_QUALIFIER = re.compile(
+    r"(?:in|out)(?:let)?|ein|aus|hot|cold|min|max|mean|avg|std|left|right|top|bottom|before|after",
+    re.I,
+)
 _SUMMARY = re.compile(r"(?:totals?|sum|average|mean):?", re.I)
 
 
@@ -105,6 +110,36 @@ def find_header(grid: Grid) -> Row | None:
     return wide[-1] if wide else best
 
 
+def _with_headings(grid: Grid, header: Row) -> Row:
+    """Join a header of two rows, such as `T [°C]` merged above `in` and `out`, into one."""
+    near = [row for row in grid.rows[: HEADER_WITHIN + 1] if abs(row.line - header.line) <= 1]
+    for upper, lower in itertools.pairwise(near):
+        if grid.separator == " " or any(is_comment(r) or count_numbers(r) for r in (upper, lower)):
+            continue
+        starts, labels = sorted(_positions(upper)), Row(lower.line, [])
+        is_partial = not _positions(upper) <= _positions(lower)  # so it is no header by itself
+        is_joined = False
+        for index in range(max(len(upper.cells), len(lower.cells))):
+            start = max((each for each in starts if each <= index), default=index)
+            end = min((each for each in starts if each > index), default=len(lower.cells))
+            parts = [str(cell) for cell in lower.cells[start:end] if cell != ""]
+            (name, unit), own = split_unit(str(upper.cell(start))), str(lower.cell(index))
+            is_group = len(set(parts)) == len(parts) > 1 and not any(map(is_sure_unit, parts))
+            is_title = len(starts) == 1 and len(parts) == len(lower.filled)
+            if own and name and is_group and not is_title:
+                is_shared = lower.cells.count(own) > 1 or (is_partial and bool(unit))
+                if is_shared or _QUALIFIER.fullmatch(split_unit(own)[0]):
+                    own = f"{name} {own}" + (f" [{unit}]" if unit else "")
+                    is_joined = True
+                is_joined = is_joined or (is_partial and len(starts) > 1)
+            elif upper.cell(index) != "" and (not own or (is_partial and is_units(Row(0, [own])))):
+                own = f"{upper.cell(index)} [{bare_unit(own)}]" if own else str(upper.cell(index))
+            labels.cells.append(own)
+        if is_joined:
+            return labels
+    return header
+
+
 def _repeats(row: Row, names: set[str]) -> bool:
     """Whether a row is the header again, perhaps with columns moved, added or dropped."""
     if not row.filled or not isinstance(row.filled[0], str) or parse_number(row.filled[0]):
@@ -185,6 +220,7 @@ def read_blocks(grid: Grid) -> list[Block]:
             if grid.rows
             else f"{grid.source} is empty."
         )
+    header = _with_headings(grid, header)
     names = set(_names(header))
     sections: list[tuple[Row, list[Row]]] = [(header, [])]
     for row in grid.rows:
@@ -208,11 +244,7 @@ def _names(row: Row) -> list[str]:
 
 
 def _block(grid: Grid, header: Row, rows: list[Row]) -> Block:
-    labels = {
-        index: re.sub(r"^'(?=[=+@-])", "", str(cell))
-        for index, cell in enumerate(header.cells)
-        if cell != ""
-    }
+    labels = {index: unguarded(cell) for index, cell in enumerate(header.cells) if cell != ""}
     block = name_columns(grid, header.line, labels)
     if rows and is_units(rows[0]) and any(map(count_numbers, rows[1:HEADER_WITHIN])):
         units = rows.pop(0)

@@ -24,7 +24,10 @@ _BRACKETED = re.compile(r"(.*?)\s*\[([^\[\]]*)\]|(.*?)(\s*)\(((?:[^()]|\([^()]*\
 # COMSOL writes "Temperature (K), Point: 3" and "T (K) @ t=1".
 _WITH_PLACE = re.compile(r"(.+?) \(((?:[^()]|\([^()]*\))*)\)((?:, | @ ).+)")
 # OpenFOAM's areaAverage(h) is not in hours.
-_OPERATION = re.compile(r"(?:area|vol|weighted)\w*(?:Average|Integrate|Sum)|sum(?:Mag)?|average")
+_OPERATION = re.compile(
+    r"(?:area|vol|weighted)\w*(?:Average|Integrate|Sum)|(?:sum|min|max)(?:Mag)?|average|location"
+)
+_QUOTED = re.compile(r"""['"‘“„]([^'"‘“„’”]+)['"’”“]( ?[\[(].*|)""")
 _MONITOR = re.compile(r"(.+?) Monitor: (?!Iteration|Physical Time).+")
 
 
@@ -49,6 +52,8 @@ def bare_unit(text: str) -> str:
 def split_unit(label: str) -> tuple[str, str]:
     """`S_w [mm]` and `S_w (mm)` as a name and a unit. `log(Re)` is a name."""
     label = " ".join(label.translate(_FULL_WIDTH).split())
+    if quoted := _QUOTED.fullmatch(label):
+        label = quoted[1] + quoted[2]
     if len(label) >= 200 or _OPERATION.fullmatch(label.partition("(")[0]):
         return label, ""
     if (placed := _WITH_PLACE.fullmatch(label)) and (placed[2] == "1" or is_unit(placed[2])):
@@ -111,26 +116,31 @@ def match_columns(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     >>> list(match_columns(pd.DataFrame(columns=["DP", "sum(phi)"]), ["dP", "sum_phi"]))
     ['dP', 'sum_phi']
     """
-    wanted = list(dict.fromkeys(names))
-    free = [column for column in frame.columns if column not in wanted]
-    absent = [name for name in wanted if name not in frame.columns]
+    renames = matching(frame.columns, names)
+    matched = frame.rename(columns=renames)
+    matched.attrs = dict(frame.attrs)
+    for key in {"units", "fractions", "marked"} & frame.attrs.keys():
+        matched.attrs[key] = {renames.get(name, name): v for name, v in frame.attrs[key].items()}
+    return matched
+
+
+def matching(columns: Iterable[str], names: Iterable[str]) -> dict[str, str]:
+    """Return the name for each column that `match_columns` renames."""
+    columns, wanted = list(columns), list(dict.fromkeys(names))
+    free = [column for column in columns if column not in wanted]
+    absent = [name for name in wanted if name not in columns]
     renames = {}
     for key in (_unspaced, fold, _as_words, _unpunctuated, _as_monitor):
         for name in absent:
-            columns = [column for column in free if key(column) == key(name)]
+            found = [column for column in free if key(column) == key(name)]
             rivals = [other for other in absent if key(other) == key(name)]
-            if columns and len(columns) + len(rivals) > 2:
+            if found and len(found) + len(rivals) > 2:
                 raise TableError(
-                    f"Cannot tell how the columns {columns} match the names {rivals}. "
+                    f"Cannot tell how the columns {found} match the names {rivals}. "
                     "Spell the table's headers exactly as the names."
                 )
-            if columns:
-                renames[columns[0]] = name
+            if found:
+                renames[found[0]] = name
         free = [column for column in free if column not in renames]
         absent = [name for name in absent if name not in renames.values()]
-    matched = frame.rename(columns=renames)
-    matched.attrs = dict(frame.attrs)
-    if "units" in frame.attrs:
-        units = frame.attrs["units"]
-        matched.attrs["units"] = {renames.get(name, name): unit for name, unit in units.items()}
-    return matched
+    return renames

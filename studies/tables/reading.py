@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hxopt.names import nearest
+from hxopt.names import nearest, suggestion
 
-from .grid import MOST_BYTES, Block, Grid, NoTableError, TableError, check_size
+from .grid import MOST_BYTES, Block, Fraction, Grid, NoTableError, TableError, check_size
 from .layout import check_count, name_columns, read_blocks, supply_header
-from .names import fold
+from .names import fold, matching
 from .text import read_text
 from .workbench import is_workbench, read_workbench
 from .workbook import Workbook
@@ -37,6 +38,7 @@ def read_table(
     encoding: str | None = None,
     text: Iterable[str] = (),
     names: Iterable[str] | None = None,
+    ignore: Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a table of runs from CSV, TSV, spaced text, xlsx or a solver's own file.
 
@@ -57,12 +59,15 @@ def read_table(
         Columns to keep as text although they hold numbers.
     names : list of str, optional
         A name for each column, such as ``"d [mm]"``: for a file without a header, or in its place.
+    ignore : list of str
+        Columns to leave out, such as a flag of convergence that is only advice.
 
     Returns
     -------
     DataFrame
         ``attrs["units"]`` holds the units, and ``attrs["lines"]`` each row's line in the file.
         ``attrs["notes"]`` is there if rows were skipped or columns renamed, and says which.
+        ``attrs["fractions"]`` is there if a column with no unit holds 0.9 where 90% is shown.
 
     Raises
     ------
@@ -78,13 +83,19 @@ def read_table(
     >>> table["Q"].tolist(), table.attrs["units"]
     ([312, 298], {'S_w': 'mm', 'Q': 'W'})
     """
-    import pandas as pd
+    columns = read_columns(path, sheet, encoding, names, ignore)
+    return to_frame(columns, decimal, _named(columns, text))
 
-    from .columns import convert
 
+def read_columns(
+    path: str | os.PathLike[str],
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    names: Iterable[str] | None = None,
+    ignore: Iterable[str] | None = None,
+) -> list[Column]:
+    """Return the columns of a table with their cells as they stand. See `read_table`."""
     given = None if names is None else _checked_names(names)
-    if decimal not in (None, ".", ","):
-        raise TableError(f"decimal must be '.' or ',', not {decimal!r}.")
     path = Path(path).expanduser()
     data = _read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
@@ -98,22 +109,44 @@ def read_table(
     columns = _join(grid, blocks)
     if given:
         _rename(grid, columns, given)
-    known = {fold(column.name): column.name for column in columns}
-    as_text = []
-    for name in [text] if isinstance(text, str) else text:
-        if fold(name) not in known:
-            raise TableError(f"{grid.source} has no column {name!r}. It has {[*known.values()]}.")
-        as_text.append(name if any(c.name == name for c in columns) else known[fold(name)])
-    frame = pd.DataFrame(convert(columns, decimal, as_text))
+    ignored = _named(columns, ignore or ())
+    if len(set(ignored)) == len(columns):
+        raise TableError(f"{grid.source} has no columns but those that are to be ignored.")
+    return [column for column in columns if column.name not in ignored]
+
+
+def to_frame(columns: list[Column], decimal: str | None, text: list[str]) -> pd.DataFrame:
+    """Return the columns as numbers, truth values or text. See `read_table`."""
+    import pandas as pd
+
+    from .columns import convert
+
+    if decimal not in (None, ".", ","):
+        raise TableError(f"decimal must be '.' or ',', not {decimal!r}.")
+    frame = pd.DataFrame(convert(columns, decimal, text))
     frame.attrs["units"] = {column.name: column.unit for column in columns if column.unit}
-    frame.attrs["lines"] = [row.line for block in blocks for row in block.rows]
-    if grid.notes:
-        frame.attrs["notes"] = list(dict.fromkeys(grid.notes))
+    frame.attrs["lines"] = [line for line, _ in columns[0].places]
+    if shown := [c.name for c in columns if any(isinstance(x, Fraction) for x in c.cells)]:
+        frame.attrs["fractions"] = dict.fromkeys(shown, "-")
+    if notes := columns[0].grid.notes:
+        frame.attrs["notes"] = list(dict.fromkeys(notes))
     return frame
 
 
+def _named(columns: list[Column], names: Iterable[str]) -> list[str]:
+    """The table's own spelling of each name."""
+    names, own = [names] if isinstance(names, str) else list(names), [c.name for c in columns]
+    spelling = {name: column for column, name in matching(own, names).items()}
+    if absent := [name for name in names if name not in [*own, *spelling]]:
+        source = columns[0].grid.source
+        raise TableError(f"{source} has no column {absent[0]!r}. {suggestion(absent[0], own)}")
+    return [spelling.get(name, name) for name in names]
+
+
 def _checked_names(names: Iterable[str]) -> list[str]:
-    given = [str(name).strip() for name in (names.split(",") if isinstance(names, str) else names)]
+    if isinstance(names, str):
+        names = next(csv.reader([" ".join(names.split())], skipinitialspace=True), [])
+    given = [str(name).strip() for name in names]
     if not given or not all(given) or len(set(given)) < len(given):
         raise TableError(f"names needs a name of its own for each column; got {given}.")
     return given
@@ -177,7 +210,7 @@ def _choose_sheet(
             if len(titles) > 1 and (others := book.filled(titles[titles.index(title) + 1 :])):
                 warnings.warn(
                     f"Read {grid.source}. For one of {others}, pass sheet= (--sheet).",
-                    stacklevel=3,
+                    stacklevel=4,
                 )
             return grid, blocks
         found.append((grid, blocks))

@@ -17,31 +17,9 @@ _FORTRAN = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+|\d+))(?:q([+-]?\d+)|([+-]\d{3}))
 _FLUENT_REPORT = re.compile(r'\s*"(?:\w+ Integral|Flux) Report"')
 _ASSIGNMENT = re.compile(r"[^\W\d][^=:,;\t]*?\s*[=:]\s*[^=:]+")
 _NAME = re.compile(r"(?![+-]?(?:nan|inf(?:inity)?)$|[+-]?[\d.,]+(?:[edq]?[+-]?\d+)?$|\*).", re.I)
+_NUMBERS = re.compile(r"[+-]?[\d.]+(?:e[+-]?\d+)? +[+-]?[\d.(]", re.I)  # no name, with a tab after
 _PAIRS_HEADER = re.compile(r'"?(?:name|parameter|quantity|report)"?[,;\s]+"?value\b', re.I)
 _UNIT = re.compile(r"\s*\[[^\]]*\]|\s+\([^)]*\)")
-
-
-def read_results(data: bytes, source: str) -> dict[str, float | str]:
-    """Read the last row of a solver's table, or a name and a value on each line.
-
-    Parameters
-    ----------
-    data : bytes
-        The file's contents, in any encoding and of any length.
-    source : str
-        Its name, for messages.
-
-    Returns
-    -------
-    dict
-        Values by name, without units. A mark of failure is NaN, and other text stays text.
-
-    Examples
-    --------
-    >>> read_results(b"# Time  sum(phi)\\n1  0.5\\n2  1.5D-1\\n", "flow.dat")
-    {'Time': 2.0, 'sum(phi)': 0.15}
-    """
-    return read_rows(data, source, last=1)[-1]
 
 
 def read_rows(data: bytes, source: str, last: int | None = None) -> list[dict[str, float | str]]:
@@ -59,7 +37,8 @@ def read_rows(data: bytes, source: str, last: int | None = None) -> list[dict[st
     Returns
     -------
     list of dict
-        For each row, the values by name in the order of the columns.
+        For each row, the values by name in the order of the columns, without units. A mark of
+        failure is NaN, and other text stays text.
 
     Examples
     --------
@@ -120,7 +99,7 @@ def _pairs(lines: list[str]) -> dict[str, float | str]:
             )
         except csv.Error:
             return {}
-        if len(cells) < 2 or not _NAME.match(cells[0].strip()):
+        if len(cells) < 2 or not _NAME.match(cells[0].strip()) or _NUMBERS.match(cells[0]):
             return {}
         mark = "," if separator == ";" else None
         rows.append([cells[0].strip(), *(_value(cell.strip(), mark) for cell in cells[1:2])])

@@ -26,6 +26,7 @@ _BRACKETS = r"\((?:[^()]|\([^()]*\))*\)"
 _COMSOL_LABEL = re.compile(
     rf"\S.*? {_BRACKETS}(?:, Point: (?:{_BRACKETS}|\d+)| @ \S+(?:[,;] \S+=\S+)*)?(?= |$)|\S.*"
 )
+_FOAM_VALUE = r"[^\s()]+(?:\([^\s()]+\))?"  # a number, or a field such as mag(U)
 _COMPONENTS = {
     3: ["x", "y", "z"],
     6: ["xx", "xy", "xz", "yy", "yz", "zz"],
@@ -152,7 +153,7 @@ def _openfoam(top: list[str], lines: Iterator[Line]) -> tuple[list[Row], str] | 
         if not rows:
             return None
         comments = []
-        rows.append(_row(number, re.findall(r"[^\s()]+", line)))
+        rows.append(_row(number, re.findall(_FOAM_VALUE, line)))
     return (rows, " ") if rows else None
 
 
@@ -163,8 +164,9 @@ def _openfoam_labels(comments: list[str], first_row: str) -> list[str]:
     probes = [found[1] for line in comments if (found := re.match(r"Probe (\d+) \(", line))]
     if probes:
         labels = ["Time", *(f"probe_{probe}" for probe in probes)]
-    elif "(" in first_row:
-        labels = re.findall(rf"(?:{_BRACKETS}|[^\s(])+", comments[-1])
+    # Some mix tabs with spaces, and put a # before each name.
+    elif "(" in first_row or re.match(r"\S+ +\S", first_row):
+        labels = re.findall(rf"(?:{_BRACKETS}|[^\s(#])+", comments[-1])
     else:
         return []
     if len(labels) != len(values) or is_word(str(values[0])):
@@ -174,7 +176,7 @@ def _openfoam_labels(comments: list[str], first_row: str) -> list[str]:
 
 def _nested(line: str) -> list[Nested]:
     stack: list[list[Nested]] = [[]]
-    for token in re.findall(r"[()]|[^\s()]+", line):
+    for token in re.findall(rf"[()]|{_FOAM_VALUE}", line):
         if token == "(" and len(stack) < 5:
             stack.append([])
             stack[-2].append(stack[-1])

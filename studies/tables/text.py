@@ -125,7 +125,7 @@ def _decode(data: bytes, source: str, encoding: str | None) -> str:
         warnings.warn(
             f"{source} is not in UTF-8, and was read as Western European, with {odd[0]!r}. "
             f"If that is misspelled: {cure}",
-            stacklevel=4,
+            stacklevel=5,
         )
     return text
 
@@ -179,6 +179,9 @@ def _rows(text: str, source: str, separator: str, strict: bool = True) -> Iterat
     remaining = counted()
     for line in remaining:
         start = number
+        if "'" in line and '"' not in line:  # whole cells in single quotes, as Matlab writes them
+            gap = re.escape(separator[0]) if separator[0] != " " else r"\s"
+            line = re.sub(rf"(?<![^{gap}]) *'([^'\n]+)'(?= *(?:{gap}|$))", r'"\1"', line)
         if separator[0] == " ":
             cells = _split_spaces(line.strip(), separator)
         elif '"' not in line:

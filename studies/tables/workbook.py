@@ -5,17 +5,22 @@ from __future__ import annotations
 import contextlib
 import io
 import itertools
+import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import Any
 
 from hxopt.errors import InputError
 from hxopt.names import suggestion
 
-from .grid import Cell, Grid, Row, TableError, check_size, tidy
+from .grid import Cell, Fraction, Grid, Row, TableError, check_size, tidy
+from .layout import count_numbers
 
 _CELL_TAGS = (b"<c ", b"<c>", b"<c/", b":c ")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
+_LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')  # in a number format: shown, but no scale
 
 
 class Workbook:
@@ -94,12 +99,12 @@ class Workbook:
                 # A formula whose result is empty text has the type "str".
                 if cell.value is None and cell.data_type == "n":
                     blanks.add((line, index))
-                elif (value := _value(cell.value)) != "":
+                elif (value := _value(cell)) != "":
                     check_size(grid.source, columns=index + 1)
                     if not grid.rows or grid.rows[-1].line != line:
                         grid.rows.append(Row(line, []))
-                    cells = grid.rows[-1].cells
-                    cells += [*[""] * (index - len(cells)), value]
+                    _put(grid.rows[-1], index, value)
+            self._fill_merged(grid, title)
             for line, index, cell in self._cells(self._open(values=False), title) if blanks else ():
                 if cell.data_type == "f" and (line, index) in blanks:
                     raise TableError(
@@ -107,6 +112,21 @@ class Workbook:
                         "Open the workbook in a spreadsheet program and save it."
                     )
         return grid
+
+    def _fill_merged(self, grid: Grid, title: str) -> None:
+        """Give the value of cells that are merged down a column to each run beside them."""
+        from openpyxl.utils import column_index_from_string
+
+        with self._book[title]._get_source() as file:  # a read-only sheet does not list them
+            merged = _MERGED.findall(file.read())
+        lines, filled = [row.line for row in grid.rows], 0
+        for letters, top, bottom in merged:
+            index = column_index_from_string(letters.decode()) - 1
+            rows = grid.rows[bisect_left(lines, int(top)) : bisect_right(lines, int(bottom))]
+            check_size(self._source, cells=(filled := filled + len(rows)))
+            if rows and rows[0].line == int(top) and (value := rows[0].cell(index)) != "":
+                for row in filter(count_numbers, rows):  # not the second row of a header
+                    _put(row, index, value)
 
     def _cells(self, book: Any, title: str) -> Iterator[tuple[int, int, Any]]:
         from openpyxl.cell.read_only import EMPTY_CELL
@@ -123,7 +143,13 @@ class Workbook:
                     yield line, index, cell
 
 
-def _value(value: Any) -> Cell:
+def _put(row: Row, index: int, value: Cell) -> None:
+    row.cells.extend([""] * (index + 1 - len(row.cells)))
+    row.cells[index] = value
+
+
+def _value(cell: Any) -> Cell:
+    value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return value
+        return Fraction(value) if "%" in _LITERAL.sub("", cell.number_format or "") else value
     return "" if value is None else tidy(str(value))

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from studies.tables import match_columns, read_table, verdicts
-from studies.tables.results import read_results, read_rows
+from studies.tables.results import read_rows
 from studies.tables.text import decode_log
 
 COMSOL_CSV = '% Model,hx.mph\n% Version,COMSOL 6.2.0.290\n% Date,"Mar 2 2025, 10:00"\n'
@@ -42,6 +42,19 @@ LAYOUTS = {
         {"Time": 0}
         | {f"forces_pressure_{c}": n for n, c in enumerate("xyz", 1)}
         | {f"forces_viscous_{c}": n for n, c in enumerate("xyz", 4)},
+    ),
+    "OpenFOAM continuity": (
+        "# Continuity error\n# Time    # Local   # Global  \n3    1\t2\n4         5.6e+00\t-1.5\n",
+        {"Time": 4, "Local": 5.6, "Global": -1.5},
+    ),
+    "OpenFOAM with tabs in the header only": (
+        "# Time   \ttotal_x total_y\tviscous_x viscous_y\n4         1e-04 -7 2 3\n",
+        {"Time": 4, "total_x": 1e-4, "total_y": -7, "viscous_x": 2, "viscous_y": 3},
+    ),
+    "OpenFOAM extremes": (
+        "# Time \tfield \tmin \tlocation(min)\tmax(h)\n4  \tmag(U)\t-1.6\t(1 2 3)\t7\n",
+        {"Time": 4, "field": "mag(U)", "min": -1.6, "max(h)": 7}
+        | {f"location(min)_{c}": n for n, c in enumerate("xyz", 1)},
     ),
     "OpenFOAM probes": (
         "# Probe 0 (0 0 0)\n# Probe 1 (1 0 0)\n#  Probe   0   1\n#   Time\n  0.5  300  310.5\n",
@@ -103,6 +116,10 @@ LAYOUTS = {
     ),
     "Fortran": ("  Q  dP\n 0.150D+04  0.2500-100\n", {"Q": 1500, "dP": 0.25e-100}),
 }
+
+
+def read_results(data, source):
+    return read_rows(data, source, last=1)[-1]
 
 
 @pytest.fixture

@@ -273,3 +273,25 @@ def test_match_columns():
     for columns, names in [(["dp", "DP"], ["dP"]), (["D_T"], ["D_t", "d_t"])]:
         with pytest.raises(ValueError, match="Cannot tell"):
             match_columns(pd.DataFrame(columns=columns), names)
+
+
+@pytest.mark.parametrize(
+    ("header", "names", "units"),
+    [
+        ("'d [mm]','flow, kg/h','Q [W]'", ["d", "flow, kg/h", "Q"], {"d": "mm", "Q": "W"}),
+        ("‘d’ [mm],q',“Q [W]”", ["d", "q'", "Q"], {"d": "mm", "Q": "W"}),
+        ("Re,T,\n,in,out", ["Re", "T in", "T out"], {}),
+        ("Re,T,\n,in,out\n-,K,K", ["Re", "T in", "T out"], {"T in": "K", "T out": "K"}),
+        (",dP [Pa],\nRe,min,max", ["Re", "dP min", "dP max"], {"dP min": "Pa", "dP max": "Pa"}),
+        ("Re,T (K),\n,wall,air", ["Re", "T wall", "T air"], {"T wall": "K", "T air": "K"}),
+        ("Inputs,,Outputs\nd,V,Q", ["d", "V", "Q"], {}),
+        ("Run,Inputs,\n,d,Re", ["Run", "d", "Re"], {}),
+        ("Results,,\nd,min,max", ["d", "min", "max"], {}),
+        ("d,L,t\nin,in,min", ["d", "L", "t"], {"d": "in", "L": "in", "t": "min"}),
+    ],
+)
+def test_quoted_names_and_headings_over_several_columns(tmp_path, header, names, units):
+    (file := tmp_path / "runs.csv").write_text(f"{header}\n1,2,3\n4,5,6\n", encoding="utf-8")
+    frame = read_table(file)
+    assert frame.to_dict("list") == dict(zip(names, [[1, 4], [2, 5], [3, 6]], strict=True))
+    assert frame.attrs["units"] == units

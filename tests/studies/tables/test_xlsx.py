@@ -105,3 +105,53 @@ def test_calculated_formulas_and_a_wrong_declared_size(save):
 def test_bombs_and_damage_are_refused(save, change, words):
     with pytest.raises(ValueError, match=words):
         read_table(rewrite_sheet(save(Runs=RUNS), change))
+
+
+def formatted(path, merged=(), **formats):
+    book = openpyxl.load_workbook(path)
+    for cell, number_format in formats.items():
+        book.active[cell].number_format = number_format
+    for cells in merged:
+        book.active.merge_cells(cells)
+    book.save(path)
+    return read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "number_format", "expected"),
+    [
+        ([["x", "eff [%]"]], "0%", [57, 85]),
+        ([["x", "eff"], ["mm", "%"]], "0.00%;[Red]-0.00%", [57, 85]),
+        ([["x", "RH (% r.F.)"]], "0 %", [57, 85]),
+        ([["x", "eff_pct"]], "0%", [57, 85]),
+        ([["x", "eff"]], "0%", [0.57, 85]),
+        ([["x", "eff [%]"]], '0.00"%"', [0.57, 85]),  # only shown with the sign
+        ([["x", "eff [%]"]], r"0.00\%", [0.57, 85]),
+    ],
+)
+def test_a_cell_in_per_cent_is_read_in_the_unit_of_its_column(
+    save, header, number_format, expected
+):
+    path = save(Runs=[*header, [1, 0.57], [2, 85]])
+    assert formatted(path, **{f"B{len(header) + 1}": number_format}).iloc[:, 1].tolist() == expected
+
+
+def test_merged_cells_hold_for_each_of_their_runs(save):
+    rows = [
+        ["Rig 3"],
+        ["Re", "fin", "T [°C]", None, "Q"],
+        [None, None, "in", "out", "W"],
+        [100, "flat", 20, 30, 5],
+        [None, None, 21, 31, None],
+        [200, None, 22, 32, 7],
+    ]
+    merged = ["A1:E1", "A2:A3", "B2:B3", "C2:D2", "A4:A5", "B4:B6"]
+    frame = formatted(save(Runs=rows), merged)
+    assert frame.fillna(0).to_dict("list") == {
+        "Re": [100, 100, 200],
+        "fin": ["flat"] * 3,
+        "T in": [20, 21, 22],
+        "T out": [30, 31, 32],
+        "Q": [5, 0, 7],
+    }
+    assert frame.attrs["units"] == {"T in": "°C", "T out": "°C", "Q": "W"}
