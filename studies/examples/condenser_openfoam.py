@@ -6,16 +6,13 @@ To start from it: hxopt examples condenser-openfoam --to my_study
 """
 
 import os
+import re
 import shutil
 from math import log, pi, sqrt, tanh
 from pathlib import Path
 
-import numpy as np
-
 import studies
-from doe import Choice, Real, Space
-from studies import Command, Fidelity, Study
-from thermal import WireOnTube
+from hxopt import Choice, Command, Fidelity, InputError, Real, Space, Study, WireOnTube, read_table
 
 # The case comes with hxopt. Yours would lie beside this file.
 BUNDLED = Path(studies.__file__).parent / "examples"
@@ -27,8 +24,15 @@ K_STEEL = 60.5
 
 # Sourcing OpenFOAM's bashrc sets this variable. Debian's package needs nothing but the variable.
 OPENFOAM = os.environ.get("WM_PROJECT_DIR") or "/usr/share/openfoam"
+# Releases from openfoam.org are called 10, 12 or dev, and those from openfoam.com v2412.
+RELEASE = os.environ.get("WM_PROJECT_VERSION") or Path(OPENFOAM).name
+if re.fullmatch(r"(?i)(openfoam-?)?(\d{1,2}(\..*)?|dev)", RELEASE):
+    raise InputError(
+        f"This is the OpenFOAM of openfoam.org ({RELEASE}), which needs other settings than this "
+        "case has. Use one from openfoam.com, such as v2412, or Debian's package."
+    )
 if not (shutil.which("simpleFoam") and Path(OPENFOAM).is_dir()):
-    raise ValueError(
+    raise InputError(
         "OpenFOAM was not found.\n"
         "  Debian or Ubuntu: sudo apt-get install openfoam\n"
         "  Windows: run `wsl --install -d Debian`, then install OpenFOAM and hxopt in that Debian\n"
@@ -36,9 +40,10 @@ if not (shutil.which("simpleFoam") and Path(OPENFOAM).is_dir()):
     )
 
 
-def last_value(folder: Path, monitor: str) -> float:
+def last_value(folder: Path, monitor: str, column: str) -> float:
+    """Read a column by its name, as their order differs between releases."""
     [file] = folder.glob(f"postProcessing/{monitor}/0/*.dat")
-    return float(np.loadtxt(file, usecols=1)[-1])
+    return float(read_table(file)[column].iloc[-1])
 
 
 def coefficients(folder: Path, design: dict[str, float]) -> dict[str, float]:
@@ -49,7 +54,8 @@ def coefficients(folder: Path, design: dict[str, float]) -> dict[str, float]:
     D_eq = (A_t * D_t + A_w * D_w) / (A_t + A_w)
 
     # Heat flows for each kelvin between wall and inlet. The mesh is half of the cell.
-    Q_t, Q_w = (2 * K * last_value(folder, wall) for wall in ("tube", "wires"))
+    Q_t = 2 * K * last_value(folder, "tube", "areaNormalIntegrate(gradT)")
+    Q_w = 2 * K * last_value(folder, "wires", "areaNormalIntegrate(gradT)")
     effectiveness = (Q_t + Q_w) / (K * PR / NU * V * S_t * S_w)
     log_mean = -effectiveness / log(1 - effectiveness)
     h_t, h_w = Q_t / (A_t * log_mean), Q_w / (A_w * log_mean)
@@ -59,7 +65,7 @@ def coefficients(folder: Path, design: dict[str, float]) -> dict[str, float]:
     eta_w = tanh(mL) / mL
     h_eq = (h_t * A_t + eta_w * h_w * A_w) / (A_t + eta_w * A_w)
 
-    Nu_eq, Re_eq, drag = h_eq * D_eq / K, V * D_eq / NU, last_value(folder, "drag")
+    Nu_eq, Re_eq, drag = h_eq * D_eq / K, V * D_eq / NU, last_value(folder, "drag", "Cd")
     return {
         "j": Nu_eq / (Re_eq * PR ** (1 / 3)),
         "f": drag * (S_t - D_t) * (S_w - D_w) / (A_t + A_w),

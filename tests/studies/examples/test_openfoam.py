@@ -6,9 +6,8 @@ from math import exp, pi
 
 import pytest
 
-from studies import Study
+from hxopt import Study, published_table
 from studies.examples import copy_example, example_files
-from thermal import published_table
 
 NAME = "condenser-openfoam"
 
@@ -24,7 +23,7 @@ def test_a_copy_solves_a_coarse_design_as_fluent_did(tmp_path, monkeypatch):
     outlet = []
 
     def also_the_outlet(folder, design, reader=example["coefficients"]):
-        outlet.append(example["last_value"](folder, "outlet"))
+        outlet.append(example["last_value"](folder, "outlet", "weightedAverage(T)"))
         return reader(folder, design)
 
     example["cell"].__globals__["coefficients"] = also_the_outlet
@@ -43,6 +42,16 @@ def test_without_openfoam_it_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert NAME in example_files()
     with pytest.raises(ValueError, match=r"(?s)apt-get install openfoam.*Windows"):
+        runpy.run_path(str(example_files()[NAME]))
+
+
+@pytest.mark.parametrize(
+    ("folder", "version"), [("foam", "10"), ("foam", "dev"), ("openfoam12", ""), ("foam", "2.4.0")]
+)
+def test_the_other_openfoam_is_refused_before_it_runs(folder, version, tmp_path, monkeypatch):
+    monkeypatch.setenv("WM_PROJECT_DIR", str(tmp_path / folder))
+    monkeypatch.setenv("WM_PROJECT_VERSION", version)
+    with pytest.raises(ValueError, match=r"openfoam\.org.*v2412"):
         runpy.run_path(str(example_files()[NAME]))
 
 
