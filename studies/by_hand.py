@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from doe.design import require_count
 from studies.engine import Engine, Sources
 from studies.problem.fidelity import TOP_NAME
+from studies.problem.fixed import held_space
 from studies.problem.problem import Problem
 from studies.problem.runs import CONDITION, FIDELITY, TOP, runs_table, spent
 from studies.result import Result, result_of
@@ -19,15 +21,22 @@ from studies.tables.intake import Table
 from studies.tables.merging import merge_told
 
 
-def ask(engine: Engine, n: int | None) -> pd.DataFrame:
-    """Return `n` new designs; without `n`, those still awaited, or else a batch."""
+def ask(engine: Engine, n: int | None, fixed: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """Return `n` new designs; without `n`, those still awaited, or else a batch.
+
+    All of them have the values in `fixed`.
+    """
     problem = engine.problem
     if n is not None:
         require_count(n, "n")
+    held = held_space(problem.space, fixed) if fixed is not None else None
+    options: dict[str, Any] = {"fixed": fixed} if fixed else {}
     each = max(1, len(problem.conditions))
     asked = [] if n else engine.hand_out()
+    if held and asked:
+        asked = list(compress(asked, held.allows(runs_table(asked, problem))))
     while (count := math.ceil(len(asked) / each)) < (n or 1):
-        if not (more := engine.ask(n and n - count, by_hand=True)[0]):
+        if not (more := engine.ask(n and n - count, by_hand=True, **options)[0]):
             is_spent = problem.budget is not None and spent(engine.table()) + 1 > problem.budget
             limit = "The budget" if is_spent else "The space"
             noun = "designs" if problem.conditions else "runs"
@@ -53,7 +62,8 @@ def tell(
 ) -> Result:
     """Store the results in a table. Without `study`, or while it runs, the folder describes it."""
     if study and not (Path(folder).expanduser() / FILE_NAME).is_file():
-        merge_told([], table, study[0], reading, correct)  # refused before a folder is made
+        with warnings.catch_warnings(action="ignore"):  # they come again below
+            merge_told([], table, study[0], reading, correct)  # refused before a folder is made
     try:
         engine = Engine.open(folder, *study) if study else Engine.reopen(folder)
     except InUseError:

@@ -17,20 +17,31 @@ from hxopt.names import require_known
 from studies.cli.values import listed, number, pairs
 from studies.study import Study
 from studies.tables import match_columns
+from studies.tables.cells import parse_number
 from studies.tables.intake import require_columns
 
 
 def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
-    inputs = listed(flags.inputs)
+    inputs = listed(flags.inputs, table.columns)
     if not inputs or not (flags.maximize or flags.minimize):
         raise InputError(
             "A table needs --inputs, and --maximize or --minimize. "
             f"Its columns are: {', '.join(map(str, table.columns))}."
         )
     table = match_columns(table, inputs)
+    known = [*inputs, *table.columns]
+    bounds, steps, baseline, earlier = (
+        pairs(getattr(flags, flag), f"--{flag}", inputs)
+        for flag in ("bounds", "step", "baseline", "earlier")
+    )
+    require_known(earlier, inputs, "--earlier")
+    for each, text in earlier.items():
+        column = table.get(each, pd.Series(math.nan, table.index))
+        if parse_number(text) and column.dtype.kind in "fiu":
+            table[each] = column.fillna(number(text, "--earlier"))
+        else:
+            table[each] = column.astype(object).where(column.notna(), text)
     require_columns(table, inputs)
-    bounds, steps = pairs(flags.bounds, "--bounds"), pairs(flags.step, "--step")
-    baseline = pairs(flags.baseline, "--baseline")
     for flag, given in (("--bounds", bounds), ("--step", steps), ("--baseline", baseline)):
         require_known(given, inputs, flag)
     units = table.attrs.get("units", {})
@@ -40,15 +51,15 @@ def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
             variables[each] = _variable(
                 table[each], bounds.get(each), steps.get(each), units.get(each, "")
             )
-        except ValueError as error:
+        except InputError as error:
             raise InputError(f"Input {each}: {error}") from None
     return Study(
         name,
         Space(variables, [quote_names(rule, inputs) for rule in flags.rule or ()]),
         data=table,
         derived=pairs(flags.derived, "--derived"),
-        maximize=listed(flags.maximize),
-        minimize=listed(flags.minimize),
+        maximize=listed(flags.maximize, known),
+        minimize=listed(flags.minimize, known),
         constraints=flags.constraint or (),
         baseline={
             k: v if variables[k].is_text else number(v, "--baseline") for k, v in baseline.items()
@@ -71,7 +82,7 @@ def space_text(space: Space, table: pd.DataFrame) -> str:
                 kind += f"whole numbers (--step {name}=0 makes it continuous)"
             elif variable.step:
                 kind += f"in steps of {variable.step:g}"
-            elif len(levels := table[name].dropna().unique()) == 2:
+            elif name in table and len(levels := table[name].dropna().unique()) == 2:
                 gap = abs(levels[0] - levels[1])
                 kind += "continuous, though only two levels were run "
                 kind += f"(--step {name}={gap:g} keeps to them)"

@@ -1,22 +1,21 @@
 """Matching the rows of a table with the runs that a study holds."""
 
+import itertools
 import math
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from hxopt.errors import InputError
 from hxopt.names import require_known
-from studies.problem.fidelity import TOP_NAME
 from studies.problem.problem import Problem
-from studies.problem.runs import AWAITED, TOP, Run, designs_table
-from studies.tables import match_columns, read_table, verdicts
-from studies.tables.intake import Table, matched, table_runs
+from studies.problem.runs import AWAITED, TOP, Run, designs_table, disagreements, runs_table
+from studies.tables.intake import Table, as_frame, left_blank, matched, table_runs
+from studies.tables.values import check_settings, fidelities
 
 
 class Merge(NamedTuple):
@@ -61,34 +60,19 @@ def merge_told(
     stored: list[Run], table: Table, problem: Problem, reading: Mapping[str, Any], correct: bool
 ) -> Merge:
     """Return the results of runs done by hand, matched by `run` or else by their variables."""
-    is_file = isinstance(table, str | Path)
-    frame = matched(read_table(table, **reading) if is_file else table, problem)
-    for note in frame.attrs["notes"]:
-        warnings.warn(note, stacklevel=5)
-    blank = _left_blank(table, frame, problem, reading) if is_file else set()
-    by_name = {run.name: run for run in stored}
+    frame = matched(as_frame(table, problem.space, **reading), problem)
     by_design = defaultdict(list)
     for run, key in zip(stored, _keys(stored, problem), strict=True):
         by_design[key].append(run)
-    rows = table_runs(frame, problem)
-    names = [str(name).strip() for name in frame["run"]] if "run" in frame else [""] * len(frame)
-    levels = _levels(frame, problem)
+    rows = _told_rows(stored, frame, problem)
+    notes = frame.attrs["notes"] + check_settings(frame, [each[:2] for each in rows], problem)
     batch = max((run.batch for run in stored), default=0)
     merge, claimed = Merge([], [], []), set()
-    for (row, run), key in zip(rows, _keys([run for _, run in rows], problem), strict=True):
-        named = by_name.get(names[row])
-        if run.status == "pending" or (named and run.place in blank):
-            continue
-        if named and run.condition not in ("", named.condition):
-            named = None  # a row with all the conditions bears the name of one
+    for (_, run, named), key in zip(rows, _keys([each[1] for each in rows], problem), strict=True):
         if named and named.id in claimed:
             raise InputError(f"Run {named.name} appears twice in the table; see {run.place}.")
-        if problem.conditions and not (named or run.condition):
-            raise InputError(
-                f"The run at {run.place} needs its condition, or the name that ask gave."
-            )
-        known = [each for each in by_design[key] if each.id not in claimed]
-        known = [named] if named else [each for each in known if each.fidelity == levels[row]]
+        free = [each for each in by_design[key] if each.id not in claimed]
+        known = [named] if named else [each for each in free if each.fidelity == run.fidelity]
         same = [each for each in known if _agree(each, run, problem)]
         awaited = [each for each in known if each.outcome != "ok" and each.stage != "data"]
         if not (same or awaited) and correct and len(known) > 1:
@@ -96,7 +80,7 @@ def merge_told(
                 f"The design at {run.place} has the runs {', '.join(each.name for each in known)}. "
                 "Name the one to correct in a column 'run'."
             )
-        if same and not (correct and _differ(same[0], run)):
+        if same and same[0].fidelity == run.fidelity and not (correct and _differ(same[0], run)):
             merge.saved.append(replace(same[0], outputs=run.outputs | same[0].outputs))
         elif awaited and not same and awaited[0].outcome in AWAITED:
             merge.saved.append(awaited[0].concluded(_answered(awaited[0], run)))
@@ -108,18 +92,72 @@ def merge_told(
                 "stored. To correct it, pass replace=True (--replace). To add a repeat, clear its "
                 "run name."
             )
+        elif "fidelity" not in frame and any(each.fidelity and each.by_hand for each in free):
+            raise InputError(
+                f"The design at {run.place} was asked for at a cheaper level. Keep the column "
+                "'run' or 'fidelity', so that it is not taken for a run of the model."
+            )
         else:
-            cost = problem.run_cost(levels[row])
-            extra = replace(run, stage="told", batch=batch, fidelity=levels[row], cost=cost)
-            merge.saved.append(extra)
+            merge.saved.append(replace(run, stage="told", batch=batch))
             continue
         claimed.add((same or awaited or known)[0].id)
+    if problem.conditions:
+        notes += _new_disagreements(stored, merge, problem)
+    for note in notes:
+        warnings.warn(note, stacklevel=5)
     return merge
+
+
+def _told_rows(
+    stored: list[Run], frame: pd.DataFrame, problem: Problem
+) -> list[tuple[int, Run, Run | None]]:
+    """Each result with its row, and the run that it names. That fills in what the row lacks."""
+    by_name = {run.name: run for run in stored}
+    names = [str(name).strip() for name in frame["run"]] if "run" in frame else [""] * len(frame)
+    levels, is_blank = fidelities(frame, problem, is_data=False), left_blank(frame, problem)
+    is_absent = frame.reindex(columns=list(problem.earlier)).isna().to_dict("list")
+    rows = []
+    for row, run in table_runs(frame, problem):
+        named, level = by_name.get(names[row]), levels[row]
+        if run.status == "pending" or (named and is_blank[row]):
+            continue
+        if named:
+            level = named.fidelity if level is None else level
+            asked = {k: v for k, v in named.inputs.items() if k in is_absent and is_absent[k][row]}
+            run = replace(
+                run, inputs=run.inputs | asked, condition=run.condition or named.condition
+            )
+            for name, each in problem.space.variables.items():
+                if each.is_text and run.inputs[name] != named.inputs.get(name):
+                    require_known([run.inputs[name]], each.levels(), f"{name} at {run.place}")
+            if run.condition != named.condition:
+                named = None  # a row with all the conditions bears the name of one
+        if problem.conditions and not run.condition:
+            raise InputError(
+                f"The run at {run.place} needs its condition, or the name that ask gave."
+            )
+        level = level or TOP
+        cost = problem.run_cost(level) if level in (TOP, *problem.fidelities) else None
+        rows.append((row, replace(run, fidelity=level, cost=cost), named))
+    return rows
+
+
+def _new_disagreements(stored: list[Run], merge: Merge, problem: Problem) -> list[str]:
+    after = {run.id: run for run in stored}
+    fresh = itertools.count(max((run.id or 0 for run in stored), default=0) + 1)
+    for run in merge.saved + merge.corrected:
+        number = run.id or next(fresh)
+        after[number] = replace(run, id=number)
+    before = disagreements(runs_table(stored, problem), problem)
+    notes = disagreements(runs_table(list(after.values()), problem), problem)
+    return [note for note in notes if note not in before]
 
 
 def _answered(asked: Run, told: Run) -> Run:
     taken = ("inputs", "outputs", "status", "error", "place", "exclusion")
     answer = {name: getattr(told, name) for name in taken}
+    if told.fidelity != asked.fidelity:  # it was run at another level after all
+        answer |= {"fidelity": told.fidelity, "cost": told.cost}
     return replace(asked, **answer, attempts=max(1, asked.attempts))
 
 
@@ -134,28 +172,6 @@ def _corrected(stored: Run, told: Run) -> Run:
 def _differ(stored: Run, told: Run) -> bool:
     before, now = stored.inputs | stored.outputs, told.inputs | told.outputs
     return any(before.get(name, value) != value for name, value in now.items())
-
-
-def _levels(frame: pd.DataFrame, problem: Problem) -> list[str]:
-    """The fidelity of each row; an empty cell means the study's own model."""
-    if not problem.fidelities or "fidelity" not in frame:
-        return [TOP] * len(frame)
-    levels = [TOP if pd.isna(cell) else str(cell).strip() for cell in frame["fidelity"]]
-    levels = [TOP if level == TOP_NAME else level for level in levels]
-    require_known(filter(None, levels), problem.fidelities, "the column fidelity")
-    return levels
-
-
-def _left_blank(
-    path: Any, read: pd.DataFrame, problem: Problem, reading: Mapping[str, Any]
-) -> set[str]:
-    """The lines of a file that have no outputs yet, not even a mark of failure."""
-    # With conditions, a table has either Q or Q_hot.
-    names = [name for name in read.columns if name in {*problem.required, *problem.run_outputs()}]
-    frame = match_columns(read_table(path, text=names, **reading), names)
-    is_blank = frame.filter(items=names).isna().all(axis=1).tolist()
-    pairs = zip(frame.attrs["lines"], is_blank, verdicts(frame, ignore=names), strict=True)
-    return {f"line {line}" for line, blank, said in pairs if blank and said.status == "ok"}
 
 
 def _keys(runs: list[Run], problem: Problem) -> list[Any]:

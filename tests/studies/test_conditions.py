@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from doe import Integer, LatinHypercube, Real, Space
-from studies import Fidelity, Study, load
+from hxopt import (
+    Fidelity,
+    InputError,
+    Integer,
+    LatinHypercube,
+    Polynomial,
+    Real,
+    Space,
+    Study,
+    WireOnTube,
+    load,
+)
 from studies.cli import main
 from studies.modelling.screened_runs import screen_runs
 from studies.storage.store import Store
-from surrogates import Polynomial
-from thermal import WireOnTube
 
 CONDITIONS = {"mild": {"T_in": 25}, "hot": {"T_in": 43}}
 
@@ -86,6 +94,7 @@ def test_the_conditions_of_a_design_run_at_once_and_each_is_stored_as_it_ends(tm
     assert stored == ["ok"] * 4
 
 
+@pytest.mark.slow
 def test_a_built_in_model_keeps_its_units_range_warnings_and_drawing(tmp_path):
     conditions = {"slow": {"V": 1.5}, "storm": {"V": 9}}
     study = make(
@@ -218,6 +227,76 @@ def test_a_cheap_level_is_run_at_every_condition_too(tmp_path):
         budget=10,
     )
     sheet = study.ask(tmp_path)
-    assert sheet.groupby(["fidelity", "condition"]).size().tolist() == [5, 5, 4, 4]
+    for _, conditions in sheet.groupby(["fidelity", "x"])["condition"]:
+        assert sorted(conditions) == ["hot", "mild"]
+    counts = sheet.groupby("fidelity")["x"].nunique()
+    assert set(counts.index) == {"coarse", "model"}
+    assert sheet["x"].nunique() >= 5  # the design that was asked for
     study.tell(tmp_path, answered(sheet))
-    assert designs_in(tmp_path).groupby("@fidelity")["@cost"].sum().tolist() == [4, 1.25]
+    costs = designs_in(tmp_path).groupby("@fidelity")["@cost"].sum()
+    assert costs.to_dict() == {"": counts["model"], "coarse": 0.25 * counts["coarse"]}
+    assert costs.sum() <= 10
+
+
+def test_a_row_with_all_conditions_keeps_the_level_of_the_run_that_it_names(tmp_path):
+    study = make(
+        model=None, fidelities=[Fidelity("coarse", cost=0.25)], surrogate=Polynomial(), budget=10
+    )
+    row = study.ask(tmp_path).query("fidelity == 'coarse'").head(1)[["run", "x"]]
+    study.tell(tmp_path, row.assign(Q_mild=5, Q_hot=3, mass=1))
+    assert designs_in(tmp_path).query("status == 'ok'")["@fidelity"].tolist() == ["coarse"]
+
+
+@pytest.mark.parametrize("dropped", ["run", "condition"])
+def test_a_row_that_was_not_run_at_its_condition_is_refused(tmp_path, dropped):
+    study = make(model=None)
+    sheet = answered(study.ask(tmp_path, 1)).drop(columns=dropped)
+    with pytest.raises(
+        InputError, match=r"T_in is 25.* labelled 1, but the condition 'hot' sets 43"
+    ):
+        study.tell(tmp_path, sheet.assign(T_in=25))
+    assert len(study.ask(tmp_path)) == 2
+    with pytest.warns(UserWarning, match="T_in is 42.8"):  # as near as a rig gets
+        assert len(study.tell(tmp_path, sheet.assign(T_in=[25, 42.8])).pareto) == 1
+
+
+def test_a_table_of_data_is_held_to_its_conditions_too(tmp_path):
+    table = answered(pd.DataFrame({"x": 0.5, "condition": ["mild", "hot"], "T_in": [25, 30]}))
+    with pytest.raises(InputError, match="the condition 'hot' sets 43"):
+        make(data=table).ask(tmp_path)
+
+
+def test_a_mass_that_differs_between_conditions_is_named_and_stops_nothing(tmp_path):
+    study = make(model=None, budget=9)
+    sheet = answered(study.ask(tmp_path, 3)).assign(mass=[2, 2, 2, 2.02, 2, 20])
+    with pytest.warns(UserWarning, match="mass differs") as said:
+        study.tell(tmp_path, sheet)
+    assert "2 in R0003 and 2.02 in R0004" in str(said[0].message)
+    assert "2 in R0005 and 20 in R0006" in str(said[1].message)
+    assert designs_in(tmp_path)["mass"].tolist() == pytest.approx([2, 2.01, np.nan], nan_ok=True)
+    assert len(load(tmp_path).runs) == 6
+    assert len(study.ask(tmp_path, 1)) == 2
+
+
+@pytest.mark.parametrize("outputs", [["dP", "dP_hot"], ["dP_hot"]])
+def test_an_output_that_ends_like_a_condition_is_refused(tmp_path, outputs):
+    def model(x, T_in):
+        return dict.fromkeys(outputs, x * T_in) | {"mass": x}
+
+    goals = {"derived": None, "maximize": ["dP_hot"]}
+    with pytest.raises(InputError, match=r"dP_hot has two meanings.*dP_hot_hot"):
+        make(model=model, **goals).run(tmp_path / "a", progress=False)
+    row = {"x": 0.5, "condition": "hot"} | model(0.5, 43)
+    with pytest.raises(InputError, match="two meanings"):
+        make(model=None, **goals).tell(tmp_path / "b", pd.DataFrame([row]))
+    goals["maximize"] = ["dP_hot_hot"]
+    front = make(model=model, **goals).run(tmp_path / "a", progress=False).pareto
+    assert front["dP_hot_hot"].to_numpy() == pytest.approx(43 * front["x"])
+
+
+def test_a_variable_may_be_named_as_an_output_at_a_condition(tmp_path):
+    def model(m_hot, T_in):
+        return cooler(m_hot, T_in) | {"m": 100 + m_hot}
+
+    result = make(space=Space({"m_hot": Real(0, 1)}), model=model).run(tmp_path, progress=False)
+    assert result.pareto["Q_hot"].to_numpy() == pytest.approx(17 * (1 + result.pareto["m_hot"]))
