@@ -1,5 +1,7 @@
 """Predictions beside runs: which of them add to the runs' front, and which lie beyond the runs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -22,13 +24,15 @@ def is_matched(costs: np.ndarray, margins: np.ndarray, others: np.ndarray) -> np
     return np.asarray((others[None] <= (costs + margins)[:, None]).all(axis=2).any(axis=1))
 
 
-def scale(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
+def scale(values: np.ndarray, runs: np.ndarray, has_size: Sequence[bool]) -> np.ndarray:
     """Return what a change in each value is measured against: the runs' spread, or its own size.
 
-    The smaller counts, as the range of a steep output dwarfs its best values.
+    The smaller counts, as the range of a steep output dwarfs its best values. A column without a
+    true zero, such as a temperature, has no size.
     """
     keeps_sign = (runs > 0).all(axis=0) | (runs < 0).all(axis=0)
-    return np.asarray(np.where(keeps_sign, np.minimum(spread(runs), np.abs(values)), spread(runs)))
+    sizes = np.where(keeps_sign & np.array(has_size), np.abs(values), np.inf)
+    return np.asarray(np.minimum(spread(runs), sizes))
 
 
 def extrapolation(space: Space, designs: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
@@ -42,11 +46,15 @@ def extrapolation(space: Space, designs: pd.DataFrame, runs: pd.DataFrame) -> li
         beyond[f"the tie of {' and '.join(tie.names)}"] = tie.is_broken(designs)
     points = space.coordinates(space.unseen(runs))
     if len(points) > 1:
-        gaps = KDTree(points).query(points, k=2)[0][:, 1]
-        wide_gap = np.quantile(gaps, 1 - _LONE_RUNS, method="lower")
         distance = distance_to_nearest(space.coordinates(designs), points)
-        beyond[FAR_FROM_RUNS] = distance > max(1.5 * wide_gap, 0.1)
+        beyond[FAR_FROM_RUNS] = distance > reach_of_runs(points)
     return [", ".join(name for name in beyond if beyond[name][i]) for i in range(len(designs))]
+
+
+def reach_of_runs(points: np.ndarray) -> float:
+    """Return the distance from two or more runs beyond which a design is far from them."""
+    gaps = KDTree(points).query(points, k=2)[0][:, 1]
+    return max(1.5 * float(np.quantile(gaps, 1 - _LONE_RUNS, method="lower")), 0.1)
 
 
 def _ends(values: pd.Series) -> tuple[float, float]:

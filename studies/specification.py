@@ -127,7 +127,8 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         for given in (problem.units, problem.labels):
             plain, condition = problem.split(name)
             if condition and plain in given:
-                given.setdefault(name, given[plain] + f", {condition}" * (given is problem.labels))
+                suffix = f", {condition}" if given is problem.labels else ""
+                given.setdefault(name, given[plain] + suffix)
     if TOP in tables or own:  # else the outputs are not known yet
         known = [*tables.get(TOP, ()), *(own.labels if own else ()), *problem.required]
         if study.model is None or own:

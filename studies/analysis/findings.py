@@ -49,6 +49,7 @@ class Findings:
         self.runs = public(self._screened.runs, problem)
         self.evaluated = public(at_level(self._screened.designs), problem).reset_index(drop=True)
         self.outputs, self.exact_outputs = analysis.outputs, problem.exact_outputs
+        self.formulas = problem.formulas
         self.pareto, self.candidates = analysis.pareto, analysis.candidates
         self.verified_pareto, self.baseline = analysis.verified_pareto, analysis.baseline
         self.quality = analysis.quality.set_index("output")

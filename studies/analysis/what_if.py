@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from doe import Space
 from studies.analysis.digits import significant
@@ -74,11 +73,6 @@ def what_if(findings: Findings) -> WhatIf | None:
     )
 
 
-def reach_of_runs(points: np.ndarray) -> float:
-    """Return the distance from the runs beyond which `extrapolation` flags a design."""
-    return max(1.5 * float(KDTree(points).query(points, k=2)[0][:, 1].max()), 0.1)
-
-
 def _spread(space: Space, size: int) -> pd.DataFrame:
     """Every design of a small space; else a Kronecker sequence, which leaves no wide gap."""
     if space.size <= size:
@@ -99,7 +93,7 @@ def _spread(space: Space, size: int) -> pd.DataFrame:
 def _listed(findings: Findings) -> pd.DataFrame:
     """The designs that a reader starts from, and each step away from the recommended one."""
     space = findings.space
-    tables = findings.candidates, findings.baseline, findings.pareto, findings.evaluated
+    tables = findings.candidates, findings.baseline, findings.designs, findings.evaluated
     parts = [table[space.names].head(_MOST_LISTED) for table in tables if len(table)]
     first = parts[0].iloc[0].to_dict()
     for name, variable in space.variables.items():

@@ -7,11 +7,13 @@ import pandas as pd
 
 from optim.pareto import pareto_front
 from studies.analysis.stored import StoredAnalysis
+from studies.modelling.baseline import with_baseline
 from studies.modelling.screened_runs import screen_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     AWAITED,
     FAILED,
+    SUSPECT,
     Snapshot,
     at_level,
     spent,
@@ -91,7 +93,9 @@ def progress_text(progress: dict[str, Any]) -> str:
     }
     for title, rows in sections.items():
         lines += [f"\n{title}", *(f"  {row}" for row in rows)] if rows else []
-    return "\n".join(lines + [f"\n{progress['stopped']}"] * bool(progress["stopped"]))
+    if progress["stopped"]:
+        lines.append(f"\n{progress['stopped']}")
+    return "\n".join(lines)
 
 
 def _last_failures(snapshot: Snapshot, runs: pd.DataFrame) -> list[dict[str, str]]:
@@ -104,8 +108,9 @@ def _last_failures(snapshot: Snapshot, runs: pd.DataFrame) -> list[dict[str, str
 
 
 def _best(problem: Problem, designs: pd.DataFrame) -> dict[str, Any]:
+    problem, designs = with_baseline(problem, designs)
     space, goals = problem.space, problem.goals
-    front = pareto_front(verified_designs(designs, space), goals)
+    front = pareto_front(verified_designs(designs[~designs[SUSPECT]], space), goals)
     if not len(front):
         return {}
     best = front.iloc[goals.costs(front).argmin(axis=0)].to_dict("records")

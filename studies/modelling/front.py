@@ -115,7 +115,8 @@ class Front:
 
     def negligible(self, costs: np.ndarray) -> np.ndarray:
         """Return the differences in these costs that are too small to choose by."""
-        return NEGLIGIBLE * scale(costs, self.goals.costs(succeeded(self.runs)))
+        has_size = [self.problem.has_size(name) for name in self.goals.objectives]
+        return NEGLIGIBLE * scale(costs, self.goals.costs(succeeded(self.runs)), has_size)
 
     def forecast_of(self, table: pd.DataFrame) -> Forecast:
         """Return the figures of a table with a front's columns."""

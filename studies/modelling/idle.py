@@ -1,5 +1,6 @@
 """Variables that make no difference, found by backward elimination."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -40,13 +41,15 @@ def idle_variables(problem: Problem, runs: pd.DataFrame) -> dict[str, Any]:
     ]
     for output in sorted(read & {*problem.required}):
         if idle:
-            idle = _needless(results[varied], results[output].to_numpy(dtype=float), idle)
+            y = results[[output]].to_numpy(dtype=float)
+            sizes = scale(y, y, [problem.has_size(output)])
+            needed = _needed(results[varied], y.ravel(), sizes.ravel())
+            idle = [name for name in idle if name not in needed]
     return {name: baseline[name] for name in space.names if name in idle}
 
 
-def _needless(X: pd.DataFrame, y: np.ndarray, suspected: list[str]) -> list[str]:
-    """Those of the `suspected` inputs that the smallest of the best models leaves out."""
-    sizes = scale(y[:, None], y[:, None])[:, 0]
+def _needed(X: pd.DataFrame, y: np.ndarray, sizes: np.ndarray) -> Collection[str]:
+    """The inputs of the smallest among the best models; all, if even the best is poor."""
     kept, errors = list(X.columns), {}
     while kept:
         surface = Kriging("matern52").fit(X[kept], y)
@@ -58,6 +61,5 @@ def _needless(X: pd.DataFrame, y: np.ndarray, suspected: list[str]) -> list[str]
         weakest = np.argsort((np.abs(changes) / sizes).mean(axis=(1, 2)), kind="stable")
         kept = [kept[i] for i in sorted(weakest[max(1, len(kept) // 5) :])]
     if not errors or (least := min(errors.values())) > _POOR_FIT:
-        return []
-    needed = min((k for k, error in errors.items() if error <= max(least, NEGLIGIBLE)), key=len)
-    return [name for name in suspected if name not in needed]
+        return list(X.columns)
+    return min((k for k, error in errors.items() if error <= max(least, NEGLIGIBLE)), key=len)

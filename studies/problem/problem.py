@@ -22,6 +22,7 @@ from hxopt.errors import InputError
 from hxopt.names import require_known
 from optim import Goals
 from optim.tolerances import check_tolerances
+from studies.problem.units import has_true_zero, is_temperature
 from surrogates.parameters import decode, encode
 
 # The columns that tables of runs and designs have besides variables and outputs.
@@ -175,6 +176,11 @@ class Problem:
     def known_noise(self, name: str) -> float | None:
         """Return the standard deviation that the user gave for an output."""
         return self.noise.get(name, self.noise.get(self.split(name)[0], self.noise.get("")))
+
+    def has_size(self, name: str) -> bool:
+        """Return whether a value of this name means the same in any unit, unlike a temperature."""
+        unit = self.units.get(name, "")
+        return has_true_zero(unit) and not is_temperature(unit)
 
     def noise_column(self, name: str) -> str | None:
         """Return the column that holds each run's standard deviation of an output."""

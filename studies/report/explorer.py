@@ -15,13 +15,13 @@ _STATUS = ["predicted", "verified"]
 
 
 class Explorer:
-    """The front; or, if that is one design or none, the candidates and all runs with a result."""
+    """Both fronts; or, if the best estimate is one design or none, the candidates and all runs with a result."""
 
     def __init__(self, summary: Summary) -> None:
         self.summary, self.words = summary, summary.words
         result = summary.result
         self.is_front = len(result.pareto) > 1
-        self.designs = result.pareto if self.is_front else _with_runs(summary)
+        self.designs = result.designs if self.is_front else _with_runs(summary)
         self.names = [*result.goals.objectives, *summary.others, *summary.varying]
 
     def parallel(self, *names: str) -> Figure:
@@ -83,6 +83,9 @@ class Explorer:
             elif not levels:
                 column["shown"] = np.array([self.words.rounded(name, x) for x in values.tolist()])
             columns.append(column)
+        chances = designs[result.column("p_feasible")].to_numpy(dtype=float)
+        if ((chances > 0) & (chances < 1)).any():
+            columns.append({"label": "Chance of being feasible [%]", "values": chances * 100 // 1})
         titles = self.summary.warnings
         flags = designs.filter(list(titles)).to_dict("records")
         remarks = [
@@ -144,6 +147,7 @@ def _with_runs(summary: Summary) -> pd.DataFrame:
         verified=True,
         extrapolated="",
         violates=broken_constraints(goals, runs),
+        **{result.column("p_feasible"): goals.feasible(runs).astype(float)},
         **{result.std_column(name): 0.0 for name in result.outputs},
     )
     columns = [*result.pareto.columns, "violates"]

@@ -35,7 +35,7 @@ def _gain(summary: Summary, limit: Limit) -> str:
         action = f"Moving it to {limit.to:g} {words.unit(name)}".rstrip()
     several = len(summary.result.goals.objectives) > 1
     if not limit.changes:
-        proviso = ", without a loss in another objective" * several
+        proviso = ", without a loss in another objective" if several else ""
         return f"{action} is predicted to gain nothing nearby{proviso}."
     gains = []
     for name, change in limit.changes.items():

@@ -70,7 +70,7 @@ class Scatter:
     def _other_runs(self) -> pd.DataFrame:
         result = self.result
         runs = result.evaluated[result.evaluated["status"] == "ok"]
-        return runs[~runs["run"].isin([*result.pareto["run"], *result.baseline["run"]])]
+        return runs[~runs["run"].isin([*result.designs["run"], *result.baseline["run"]])]
 
     @cached_property
     def _layers(self) -> list[_Layer]:
@@ -78,13 +78,14 @@ class Scatter:
         shown = _thinned(self._other_runs)
         feasible = result.goals.feasible(shown)
         # With nothing feasible the candidates are on no front, and need points of their own.
-        designs, of = (front, "front") if len(front) else (chosen, "infeasible")
+        designs, of = (front, "front") if chosen["feasible"].any() else (chosen, "infeasible")
+        runs = result.designs[result.designs["verified"]]
         was_run = result.baseline["verified"].all()
         layers = [
             self._layer("Breaks a constraint", shown[~feasible], _INFEASIBLE),
             self._layer("Other runs" if len(front) else "Runs", shown[feasible], _RUN),
             self._layer(f"Predicted {of}", designs[~designs["verified"]], _PREDICTED),
-            self._layer(f"Verified {of}", designs[designs["verified"]], _VERIFIED),
+            self._layer(f"Verified {of}", runs, _VERIFIED),
             self._layer(
                 "Baseline" if was_run else "Baseline (predicted)",
                 result.baseline.assign(design="Baseline"),
@@ -170,7 +171,9 @@ class Scatter:
                         "array": chosen[self.result.std_column(name)].to_numpy()
                     }
         shown, count = len(_thinned(self._other_runs)), len(self._other_runs)
-        caption = f"{shown:,} of the {count:,} runs off the front are drawn" * (shown < count)
+        caption = (
+            f"{shown:,} of the {count:,} runs off the front are drawn" if shown < count else ""
+        )
         return style.figure_of(traces, caption, showlegend=True, height=460, **layout)
 
     def _solid(self, names: tuple[str, ...]) -> Figure:

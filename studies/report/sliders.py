@@ -10,11 +10,11 @@ import pandas as pd
 from doe import Choice
 from doe.expressions import Condition, Formula, quote_names
 from optim.constraints import EQUALITY_TOLERANCE, Constraint
-from optim.reported_front import FAR_FROM_RUNS
+from optim.reported_front import FAR_FROM_RUNS, reach_of_runs
 from optim.ties import ties
 from studies.analysis import interpolation
 from studies.analysis.digits import significant
-from studies.analysis.what_if import WhatIf, reach_of_runs
+from studies.analysis.what_if import WhatIf
 from studies.report.summary import Summary, records
 
 ROUGH = 0.03  # a tolerance above this share of an output's range gets a warning
@@ -130,7 +130,7 @@ class Sliders:
         sign = {"maximise": -1, "minimise": 1}.get(self.summary.aim(name), 0)
         about = {"name": name, "digits": self.summary.words.digits(name), "sign": sign}
         if name in self.result.exact_outputs:
-            return about | {"formula": _tree(Formula(self.result.description["derived"][name]))}
+            return about | {"formula": _tree(self.result.formulas[name])}
         column = self.table.outputs.index(name)
         return about | {"column": column, "tolerance": float(self.table.tolerances[column])}
 
@@ -142,7 +142,7 @@ def _packed(array: np.ndarray) -> str:
 def _tree(expression: Formula | Condition) -> Any:
     """An expression as nested lists: no text of the user's is ever run as code."""
 
-    def walk(node: ast.AST) -> Any:
+    def walk(node: ast.expr) -> Any:
         match node:
             case ast.Constant(str() as text):
                 return text
@@ -150,6 +150,9 @@ def _tree(expression: Formula | Condition) -> Any:
                 return min(float(number), 1e308)
             case ast.Name():
                 return ["name", expression._name(node)]
+            case ast.Call(ast.Name(id="baseline")):
+                value = np.asarray(expression._value(node)({})).item()
+                return value if value == value else ["Div", 0, 0]  # JSON has no NaN
             case ast.Call(ast.Name(id=function), arguments):
                 return [function, *map(walk, arguments)]
             case ast.Compare(first, operations, others):

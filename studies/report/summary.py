@@ -11,6 +11,7 @@ from optim.goals import broken_constraints
 from studies.analysis.digits import MISSING, r2_text
 from studies.analysis.notes import POOR_R2
 from studies.export.selection import TABLE, source_of
+from studies.modelling.recommendation import NEXT_RUN
 from studies.problem.runs import TOP
 from studies.report.wording import Wording, counted
 
@@ -93,7 +94,9 @@ class Summary:
 
     def aim(self, name: str) -> str:
         goals = self.result.goals
-        return "maximise" if name in goals.maximize else "minimise" * (name in goals.minimize)
+        if name not in goals.objectives:
+            return ""
+        return "maximise" if name in goals.maximize else "minimise"
 
     def limits(self, name: str) -> list[str]:
         """The constraints on this column alone."""
@@ -101,15 +104,16 @@ class Summary:
 
     @cached_property
     def no_worse(self) -> list[dict[str, Any]]:
-        """The front's designs that beat the baseline and lose in nothing, the most even first."""
+        """The designs that beat the baseline and lose in nothing; runs and the most even first."""
         result, goals = self.result, self.result.goals
+        designs = result.designs[goals.feasible(result.designs)]
         if not self.baseline or not len(result.pareto):
             return []
-        gains = goals.costs(result.baseline) - goals.costs(result.pareto)
+        gains = goals.costs(result.baseline) - goals.costs(designs)
         rows = np.flatnonzero((gains >= 0).all(axis=1) & (gains > 0).any(axis=1))
         spans = np.ptp(gains, axis=0)
         least = (gains[rows] / np.where(spans > 0, spans, 1)).min(axis=1)
-        return records(result.pareto.iloc[rows[np.argsort(-least, kind="stable")]])
+        return records(designs.iloc[rows[np.lexsort([-least, ~designs["verified"].iloc[rows]])]])
 
     def eligible(self, runs: pd.DataFrame) -> np.ndarray:
         """Which runs could be on the front."""
@@ -156,6 +160,10 @@ class Summary:
         baseline = self.baseline or design
         error = np.hypot(self.std(design, name), self.std(baseline, name))
         return bool(abs(design[name] - baseline[name]) >= error)
+
+    def percent_feasible(self, design: dict[str, Any]) -> int:
+        """Rounded down, so that 100 is certain."""
+        return int(100 * design[self.result.column("p_feasible")])
 
     def earlier_prediction(self, design: dict[str, Any], name: str) -> float | None:
         """What a surface predicted of a design that was then run."""
@@ -207,7 +215,8 @@ class Summary:
         name, verdicts = design["design"], []
         if not design["feasible"]:
             broken = self.flag(design, "violates")
-            text = f"{name} comes nearest, and breaks {broken}. Do not build it."
+            fault = f"breaks {broken}" if broken else "is unlikely to meet them all"
+            text = f"{name} comes nearest to the limits, and {fault}. Do not build it."
             verdicts.append(Verdict("bad", "Infeasible", text))
         if design["verified"]:
             text = f"The figures of {name} are the results of run {design['run']}."
@@ -219,7 +228,12 @@ class Summary:
             verdicts.append(Verdict("good", "Verified by a run", text))
         else:
             text = f"{name} has not been run. Confirm it with a run before you build it."
+            if (chance := self.percent_feasible(design)) < 100:
+                text += f" The chance that this run is feasible is {chance} %."
             verdicts.append(Verdict("caution", "Predicted, not verified", text))
+        if offers := [each for each in self.candidates if each["role"].startswith(NEXT_RUN)]:
+            text = f"{offers[0]['design']} is predicted to do better. To find out, run it next."
+            verdicts.append(Verdict("caution", "A prediction promises more", text))
         if self.result.description["builtin"] and source_of(self.result, design["run"]) != TABLE:
             text = f"{name} has not been checked by CFD or a test. {self.result.model_accuracy}"
             verdicts.append(Verdict("caution", "The figures rest on correlations", text))

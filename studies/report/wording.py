@@ -81,8 +81,9 @@ class Wording:
 
     def role(self, role: str) -> str:
         """A candidate's role, such as "best Q, best mass", with labels for the names."""
-        parts = (part.partition("best ") for part in role.split(", "))
-        return ", ".join(start + best + self.phrase(name) for start, best, name in parts)
+        names = "|".join(map(re.escape, sorted(self._labels, key=len, reverse=True)))
+        pattern = rf"((?:best|for|and) )({names})(?=$|,| of the| and )"
+        return re.sub(pattern, lambda found: found[1] + self.phrase(found[2]), role)
 
     def title(self, name: str) -> str:
         """The same with a capital, unless it starts with a symbol."""

@@ -1,56 +1,40 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from doe import Real, Space
-from optim import Goals, candidates, pareto_front
+from hxopt import Goals, Real, Space
+from optim.feasibility import probability_of_feasibility
 from optim.functions import Forecast
-from optim.reported_front import merge_fronts
+from optim.reported_front import FAR_FROM_RUNS, extrapolation
 from optim.ties import ties
 
 
-def merged(seed, scale=1.0, offset=0.0):
-    """Runs near a random front, and predictions that lie on either side of them."""
-    rng = np.random.default_rng(seed)
-    names = list("abc")[: rng.integers(1, 4)]
-    goals, power = Goals(minimize=names), rng.uniform(0.5, 5)
-
-    def near_front(n, scatter):
-        points = rng.dirichlet(np.ones(len(names)), n) ** power + scatter * rng.random(
-            (n, len(names))
-        )
-        return pd.DataFrame(scale * points + offset, columns=names).assign(x=rng.random(n))
-
-    runs, hoped = near_front(30, 0.2), near_front(90, rng.choice([0.01, 0.2, 0.5]))
-    proven, hoped = pareto_front(runs, goals), pareto_front(hoped, goals)
-    stds = {name: np.full(len(hoped), 0.02 * scale) for name in names}
-    forecasts = Forecast(proven, {}, np.ones(1)), Forecast(hoped, stds, np.ones(1))
-    kept, added = merge_fronts(proven, *forecasts, goals, runs)
-    return goals, runs, hoped, pd.concat([proven.iloc[kept], hoped.iloc[added]])
+@pytest.mark.parametrize(
+    ("constraints", "exact"),
+    [
+        (["a <= 1"], lambda F: F(1)),
+        (["-0.5 <= a <= 0.5"], lambda F: F(0.5) - F(-0.5)),
+        (["a <= 1", "b >= 8"], lambda F: F(1) * F(1)),
+        (["a >= 2 or b >= 14"], lambda F: 1 - F(2) ** 2),
+        (["a <= x"], lambda F: F(2)),
+    ],
+)
+def test_the_probability_of_feasibility_is_the_closed_form(constraints, exact):
+    mean = pd.DataFrame({"x": [2.0], "a": [0.0], "b": [10.0]})
+    forecast = Forecast(mean, {"a": np.ones(1), "b": np.full(1, 2.0)}, np.full(1, 0.5))
+    found = probability_of_feasibility(Goals("a", (), constraints).conditions, forecast)
+    assert found == pytest.approx([0.5 * exact(stats.t(3).cdf)], abs=0.005)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_the_merged_front_is_whole_and_no_run_beats_its_candidates(seed):
-    goals, runs, hoped, front = merged(seed)
-    costs, ran, predicted = map(goals.costs, (front, runs, hoped))
-    assert len(pareto_front(pd.concat([front, runs]).drop_duplicates(), goals)) == len(front)
-    chosen = candidates(front, Space({"x": Real(0, 1)}), goals)
-    for column, name in enumerate(goals.objectives):
-        (best,) = chosen.loc[chosen["role"].str.contains(f"best {name}"), name]
-        assert best <= ran[:, column].min()
-    if len(goals.objectives) > 1:
-        span = np.ptp(np.vstack([costs, predicted]), axis=0).clip(0.1 * np.ptp(ran, axis=0))
-        assert ((costs[None] - predicted[:, None]) / span).max(axis=2).min(axis=1).max() < 0.03
-    assert merged(seed, 1000, 273.15)[3]["x"].tolist() == front["x"].tolist()
-
-
-def test_a_prediction_that_is_a_hair_better_leaves_the_run_in_place():
-    runs, goals = pd.DataFrame({"Q": [50.0, 70, 100]}), Goals(maximize="Q")
-    best = runs.tail(1)
-    for Q, expected in ((100.001, [[0], []]), (110, [[], [0]])):
-        hoped = Forecast(pd.DataFrame({"Q": [Q]}), {}, np.ones(1))
-        rows = merge_fronts(best, Forecast(best, {}, np.ones(1)), hoped, goals, runs)
-        assert [each.tolist() for each in rows] == expected
+@pytest.mark.parametrize("lone", [0, 1, 3])
+def test_lone_runs_do_not_make_a_gap_look_covered(lone):
+    space, rng = Space({"a": Real(0, 1), "b": Real(0, 1)}), np.random.default_rng(lone)
+    along = rng.random(50)
+    runs = pd.DataFrame({"a": along, "b": 0.2 * along + 0.1 * rng.random(50)})
+    runs = pd.concat([runs, pd.DataFrame({"a": [0, 1, 0.5], "b": [1, 1, 1]}).head(lone)])
+    far, near = extrapolation(space, pd.DataFrame({"a": [0.3, 0.5], "b": [0.55, 0.15]}), runs)
+    assert (FAR_FROM_RUNS in far, near) == (True, "")
 
 
 def test_ties_are_found_in_rounded_tables_and_not_in_free_ones():
