@@ -34,13 +34,17 @@ from surrogates import Polynomial as Polynomial
 from surrogates import PowerLaw as PowerLaw
 from surrogates import SMTModel as SMTModel
 from surrogates import cross_validate as cross_validate
+from thermal import Checks as Checks
 from thermal import CrossFlowPlate as CrossFlowPlate
 from thermal import Fan as Fan
 from thermal import FinnedTube as FinnedTube
 from thermal import ImpossibleDesignError as ImpossibleDesignError
+from thermal import Input as Input
 from thermal import RangeWarning as RangeWarning
+from thermal import ThermalModel as ThermalModel
 from thermal import TwistedTape as TwistedTape
 from thermal import WireOnTube as WireOnTube
+from thermal import air_properties as air_properties
 from thermal import compare_correlations as compare_correlations
 from thermal import plot_correlations as plot_correlations
 from thermal import published_table as published_table

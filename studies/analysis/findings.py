@@ -26,11 +26,12 @@ from studies.modelling.surfaces import Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
 from studies.problem.corrections import correction
 from studies.problem.problem import Problem, free_name
-from studies.problem.runs import AWAITED, Snapshot, at_level, public
+from studies.problem.runs import AWAITED, Snapshot, at_level, public, succeeded
 from studies.tables import match_columns
 from studies.tables.intake import as_frame, read_designs, require_columns
 
 UNFINISHED = "The study has not finished: these are the findings from its runs so far."
+_RATED_AGAIN = 50
 
 
 class Findings:
@@ -49,7 +50,7 @@ class Findings:
         self.runs = public(self._screened.runs, problem)
         self.evaluated = public(at_level(self._screened.designs), problem).reset_index(drop=True)
         self.outputs, self.exact_outputs = analysis.outputs, problem.exact_outputs
-        self.formulas = problem.formulas
+        self.formulas, self.drawings = problem.formulas, analysis.drawings
         self.pareto, self.candidates = analysis.pareto, analysis.candidates
         self.verified_pareto, self.baseline = analysis.verified_pareto, analysis.baseline
         self.quality = analysis.quality.set_index("output")
@@ -61,15 +62,23 @@ class Findings:
         notes += screening_notes(self._screened, folder) + analysis.notes + snapshot.notes
         self.notes = list(dict.fromkeys(notes))
         self.date = date.today()
-        builtin = BuiltIn.from_json(problem.builtin, problem.space)
+        builtin = BuiltIn.described(problem.builtin, problem.space)
         self.model_accuracy = ""
-        if builtin and (corrected := correction(problem.model, builtin.model)):
+        corrected = builtin and correction(problem.model, builtin.model)
+        if builtin and corrected and self._has_moved(builtin):
             self.model_accuracy = f"{corrected}. These runs are older: run the study again."
             self.notes.append(self.model_accuracy)
         elif builtin:
             lead = self.candidates.filter(self.space.names).head(1).to_dict("records")
             self.model_accuracy = builtin.accuracy(lead[0] if lead else {})
         self.labels = (builtin.labels if builtin else {}) | problem.labels
+
+    def _has_moved(self, model: BuiltIn) -> bool:
+        """Whether the model would now give other values for the stored runs."""
+        runs = succeeded(self.evaluated).tail(_RATED_AGAIN)
+        again = model.evaluate(runs).outputs
+        names = [name for name in self._problem.required if name in again]
+        return not all(np.allclose(again[name], runs[name], rtol=1e-6, atol=0) for name in names)
 
     def column(self, name: str) -> str:
         """Return what a column of ours is called, as a user's output may have its usual name."""

@@ -24,6 +24,7 @@ from studies.modelling.front import FLAGS, Front
 from studies.modelling.recommendation import NEAREST, candidates, makes_runs
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, exact_model
+from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     PREDICTED,
@@ -82,7 +83,11 @@ def analyse(
         names = [numbers.setdefault(key, run or f"N{len(numbers) + 1:03d}") for key, run in pairs]
         table[front.column("caution")] = pd.Series(cautions(front, table, seen), dtype=str)
         table.insert(0, "design", pd.Series(names, dtype=str))
+    if drawn := BuiltIn.from_json(problem.geometry, problem.space):
+        found.drawings = drawn.drawings(found.candidates, found.baseline, *found.design_tables)
     found.notes = unfitted + notes_on(found, front, seen)
+    if fit and (model := BuiltIn.from_json(problem.builtin, problem.space)):
+        found.notes += model.notes(problem.goals.maximize, front.verified)
     if len(front.suspects) and not makes_runs(front):
         trusting = runs.assign(**{SUSPECT: False})
         refitted = surfaces and _fit(problem, snapshot, estimators, trusting, outputs)

@@ -39,6 +39,7 @@ class StoredAnalysis:
     suspects: list[Suspect] = field(default_factory=list)
     fidelities: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIDELITIES))
     verified_pareto: pd.DataFrame = field(default_factory=pd.DataFrame)
+    drawings: dict[str, Any] = field(default_factory=dict)  # of a model from another package
     fitted: Surfaces | None = None  # not stored: a user's own regressor cannot be rebuilt
 
     @property

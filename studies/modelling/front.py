@@ -74,15 +74,15 @@ class Front:
     def designs(self) -> pd.DataFrame:
         """The front of the runs and the predictions together.
 
-        A prediction counts only if it gains more over every run than its own standard deviation.
+        A prediction counts only if it gains over every run, and over what is predicted of that run.
         """
         goals, found = self.goals, self._predicted
         predicted = self._forecast(pareto_front(found[found[_IS_LIKELY]], goals))
         if not len(predicted):
             return self.of_runs
-        costs = goals.costs(predicted)
-        margins = np.maximum(self.stds(predicted), self.negligible(costs))
-        predicted = predicted[~is_matched(costs, margins, goals.costs(self.of_runs))]
+        costs, ran = goals.costs(predicted), goals.costs(self.of_runs)
+        ran = np.fmin(ran, goals.costs(self._forecast(self.of_runs)))
+        predicted = predicted[~is_matched(costs, self.negligible(costs), ran)]
         predicted = predicted.iloc[thinned(goals.costs(predicted), _MOST_PREDICTED)]
         return pareto_front(joined(self.of_runs, self._flagged(predicted)), goals).reset_index(
             drop=True

@@ -15,7 +15,7 @@ _STATUS = ["predicted", "verified"]
 
 
 class Explorer:
-    """Both fronts; or, if the best estimate is one design or none, the candidates and all runs with a result."""
+    """Both fronts; or, if there is no trade-off, the candidates and all runs with a result."""
 
     def __init__(self, summary: Summary) -> None:
         self.summary, self.words = summary, summary.words

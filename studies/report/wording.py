@@ -29,7 +29,7 @@ class Wording:
             name: _digits_for(result.candidates[name], fewest) for name in result.outputs
         }
         self._fewest = fewest
-        builtin = BuiltIn.from_json(about["builtin"] or about["geometry"], result.space)
+        builtin = BuiltIn.described(about["builtin"] or about["geometry"], result.space)
         self._units = {self.own_name(k): unit for k, unit in result.units.items()} | result.units
         # Without a unit a name may be a pure number, or just unlabelled: only a model can tell.
         self._pure = {k for k, unit in builtin.units.items() if not unit} if builtin else set()
@@ -46,6 +46,8 @@ class Wording:
         }
         self.fixed = [
             f"{name} = {value} {builtin.model.inputs[name].unit}".rstrip()
+            if np.isscalar(value)
+            else f"{name} = {value}"
             for name, value in (builtin.model.fixed.items() if builtin else ())
             if builtin and name not in self._variables
         ]
