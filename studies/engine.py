@@ -138,10 +138,17 @@ class Engine:
             self._tabled = runs
         return priced(self._table, self.problem)
 
-    def ask(self, n: int | None, slots: int = 1, by_hand: bool = False) -> tuple[list[Run], str]:
+    def ask(
+        self,
+        n: int | None,
+        slots: int = 1,
+        by_hand: bool = False,
+        fixed: Mapping[str, Any] | None = None,
+    ) -> tuple[list[Run], str]:
         """Plan up to `n` more designs, or a batch for `slots` workers, and store their runs.
 
-        Returns the runs, and the reason to stop if there are none.
+        `fixed` holds variables for these alone. Returns the runs, and the reason to stop if there
+        are none.
         """
         problem, store, estimators = self.problem, self.store, self.sources.estimators
         if estimators is None and problem.surrogates:
@@ -157,6 +164,7 @@ class Engine:
             first_sample=store.first_sample,
             revised_at_batch=store.revised_at_batch,
             by_hand=by_hand,
+            fixed={} if fixed is None else fixed,
         )
         plan = self._as_written(propose(planning, n, slots), planning.runs)
         conditions = list(problem.conditions) or [""]
@@ -350,16 +358,12 @@ class Engine:
 def record(folder: Path, snapshot: Snapshot, analysis: StoredAnalysis) -> None:
     """Give the reported designs their ids, and keep the analysis for the next reader."""
     space = snapshot.problem.space
-    tables = (analysis.pareto, analysis.candidates)
-    designs = [dict(zip(space.names, key, strict=True)) for t in tables for key in space.keys(t)]
 
     def write(store: Store) -> None:
         with store.transaction():
-            ids = store.design_ids(designs)
-            for table, own in zip(
-                tables, (ids[: len(tables[0])], ids[len(tables[0]) :]), strict=True
-            ):
-                table["design"] = pd.Series(own, index=table.index, dtype=str)
+            for table in analysis.design_tables:
+                designs = [dict(zip(space.names, key, strict=True)) for key in space.keys(table)]
+                table["design"] = pd.Series(store.design_ids(designs), index=table.index, dtype=str)
             if runs_key(store.runs().values()) == snapshot.runs_key:
                 store.findings = analysis.to_json(snapshot)
 

@@ -24,6 +24,7 @@ from studies.evaluation.answers import describe_exception, judge, magnitude
 from studies.evaluation.records import run_folder
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
+from studies.problem.range_flags import RangeFlags
 from studies.problem.runs import TOP, Run, designs_table
 from studies.problem.signatures import accepted, keywords
 from studies.tables.text import decode_log
@@ -52,7 +53,8 @@ def check_model(model: Any, problem: Problem, level: str = TOP) -> Any:
         require_known(names, parameters, f"the space: {label} has no such {kind}")
         require_known(settings, parameters, f"conditions: {label} has no such {kind}")
         if isinstance(model, ThermalModel):
-            problem.check_outputs(list(model.outputs), label)
+            outputs = BuiltIn(model, problem.space, problem.conditions).outputs
+            problem.check_outputs(list(outputs), label)
     for values in problem.conditions.values() or [{}]:
         for name, is_needed in parameters.items():
             if is_needed and name not in [*names, *values]:
@@ -195,9 +197,8 @@ class Models:
             error = batch.errors[row]
             status, outputs = ("failed", {}) if error else ("ok", outputs)
             outcome = Outcome(run.id or 0, status, outputs, error, seconds, 1, (), started, ended)
-            done.append(
-                replace(finished(run, outcome, problem), out_of_range=batch.out_of_range[row])
-            )
+            outcome = replace(outcome, out_of_range=batch.out_of_range[row])
+            done.append(finished(run, outcome, problem))
         return done
 
 
@@ -233,6 +234,7 @@ def finished(run: Run, outcome: Outcome, problem: Problem) -> Run:
         attempts=run.attempts + outcome.attempts,
         started=outcome.started,
         ended=outcome.ended,
+        out_of_range=outcome.out_of_range,
     )
 
 
@@ -282,7 +284,7 @@ def _call(function: Any, designs: pd.DataFrame, problem: Problem) -> Batch:
         return {name: _plain(name, values, problem) for name, values in answer.items()}
 
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), RangeFlags() as flags:
             table = evaluate(plain, designs).drop(columns=designs.columns)
     except Exception as error:
         if len(designs) == 1:
@@ -291,10 +293,11 @@ def _call(function: Any, designs: pd.DataFrame, problem: Problem) -> Batch:
         halves = [_call(function, designs.iloc[rows], problem) for rows in parts]
         table = pd.concat([pd.DataFrame(h.outputs, index=range(len(h.errors))) for h in halves])
         errors = [error for half in halves for error in half.errors]
+        flagged = [text for half in halves for text in half.out_of_range]
     else:
-        errors = [""] * len(designs)
+        errors, flagged = [""] * len(designs), flags.by_design(len(designs))
     numbers = table.select_dtypes(["number", "bool"]).astype(float)
-    return Batch({name: numbers[name].to_numpy() for name in numbers}, errors, [""] * len(designs))
+    return Batch({name: numbers[name].to_numpy() for name in numbers}, errors, flagged)
 
 
 def _plain(name: str, values: Any, problem: Problem) -> Any:

@@ -55,6 +55,7 @@ class Outcome:
     started: float | None = None
     ended: float | None = None
     warning: str = ""  # about the model, not about this run
+    out_of_range: str = ""  # the flags of the thermal models that a function has called
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Outcome:

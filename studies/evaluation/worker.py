@@ -16,6 +16,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from studies.problem.range_flags import RangeFlags
+
 from . import journal
 from .answers import describe_exception, judge
 from .command import Command
@@ -106,10 +108,10 @@ def _evaluate(
 ) -> Outcome:
     _enter(job.working_directory)  # the run before may have left it
     inputs, folder = attempt.task.inputs, run_folder(job.folder, attempt.task)
-    start, remarks = time.perf_counter(), ""
+    start, remarks, flags = time.perf_counter(), "", RangeFlags()
     try:
         try:
-            with watch.run():
+            with watch.run(), flags:
                 if isinstance(model, Command):
                     answer = model._run(inputs, folder, job.required)
                     remarks = getattr(answer, "remarks", "")
@@ -128,6 +130,6 @@ def _evaluate(
         watch.settle(folder)
     except InterruptedRunError as error:
         return attempt.conclude("interrupted", str(error), time.perf_counter() - start)
-    return attempt.conclude(
-        "failed" if fault else "ok", fault or remarks, seconds, outputs, missing
-    )
+    status = "failed" if fault else "ok"
+    outcome = attempt.conclude(status, fault or remarks, seconds, outputs, missing)
+    return replace(outcome, out_of_range=flags.by_design()[0])

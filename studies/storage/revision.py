@@ -7,7 +7,7 @@ from typing import Any
 
 from hxopt.errors import InputError
 from hxopt.names import nearest
-from studies.evaluation.fingerprints import compare
+from studies.evaluation.fingerprints import compare, doubts
 from studies.evaluation.models import rate_again, read_again
 from studies.modelling.screened_runs import screen_runs
 from studies.problem.corrections import correction
@@ -107,7 +107,11 @@ def _check_model(
         and run.outcome not in AWAITED
     ]
     label = "The model" if level == TOP else f"The model of {level!r}"
-    change = compare(store.model if level == TOP else store.fidelities.get(level), model)
+    stored = store.model if level == TOP else store.fidelities.get(level)
+    change = compare(stored, model)
+    if own and (reasons := doubts(stored, model)):
+        note = f"The runs up to {own[-1].name} may differ from later ones: {'; '.join(reasons)}."
+        store.notes = [*store.notes, note]
     if change.outputs_only:
         own = _read_again(store, problem, model, own, keep_runs)
     changes = "" if change.outputs_only else change.what

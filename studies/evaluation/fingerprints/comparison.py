@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,8 +10,6 @@ from studies.problem.corrections import REVISION, corrected
 
 from .sources import without_partials
 from .walk import is_command, walk
-
-logger = logging.getLogger("hxopt.fingerprints")
 
 _VERSION = 3  # 2 lacked the revisions of the thermal models of other packages
 # Version 1 lists a Command's parts together. All but these come from its outputs.
@@ -91,20 +88,31 @@ def compare(stored: Mapping[str, Any] | None, model: Any) -> Change:
         reading = _differences(stored.get("reading", {}), present.get("reading", {}))
     else:
         labels, reading = _differences_from_version_1(stored["parts"], model)
-    version, is_builtin = stored.get("version", 1), hasattr(without_partials(model), "revision")
-    for label in [each for each in labels if each not in stored["parts"]]:
-        # A revision that the release did not record may have been the same, and must resume.
-        if (version < 3 and label.endswith("'s revision")) or (
-            version < 2 and label.startswith(REVISION) and not is_builtin
-        ):
-            labels.remove(label)
-            logger.warning("The stored runs may differ from new ones: %s.", _in_words(label))
+    labels = [label for label in labels if not _is_excused(label, stored, model)]
     if not (labels or reading):
         return Change("", False)
     if stored["name"] != _name(model):
         return Change(f"it was {stored['name']}", False)
     what = ", ".join(map(_in_words, dict.fromkeys([*labels, *reading])))
     return Change(what, is_command(model) and not labels)
+
+
+def _is_excused(label: str, stored: Mapping[str, Any], model: Any) -> bool:
+    """A folder of release 0.1.0 or 0.2.0 resumes unless a revision is known to matter."""
+    if stored.get("version", 1) >= 3:
+        return False
+    is_unrecorded = label.endswith("'s revision") and label not in stored["parts"]
+    # A function that calls a built-in model is itself unchanged.
+    is_called = label.startswith(REVISION) and not hasattr(without_partials(model), "revision")
+    return is_unrecorded or is_called
+
+
+def doubts(stored: Mapping[str, Any] | None, model: Any) -> list[str]:
+    """Return the revisions that may have changed a model's results, though `compare` passes it."""
+    if stored is None or stored.get("version", 1) >= 3:
+        return []
+    labels = _differences(stored["parts"], fingerprint(model)["parts"])
+    return [_in_words(label) for label in labels if _is_excused(label, stored, model)]
 
 
 def _name(model: Any) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from studies.evaluation.fingerprints import compare, fingerprint
+from studies.evaluation.fingerprints import compare, doubts, fingerprint
 
 FILES = {
     "study.py": """
@@ -394,7 +394,7 @@ def test_a_variable_is_told_from_others_of_its_name():
     assert compare(fingerprint(setting(2)), setting(3)).what == "h"
 
 
-def test_a_corrected_thermal_model_is_a_change(monkeypatch, caplog):
+def test_a_corrected_thermal_model_is_a_change(monkeypatch):
     import hxopt
     import thermal
     from hxopt import WireOnTube
@@ -407,9 +407,9 @@ def test_a_corrected_thermal_model_is_a_change(monkeypatch, caplog):
     monkeypatch.setattr(thermal.WireOnTube, "revision", 2)
     for before, model in zip(stored, models, strict=True):
         assert "WireOnTube model was corrected" in compare(before, model).what
-        del before["version"]
-        assert bool(compare(before, model).what) == (model is coil)
-    assert "may differ" in caplog.text
+        for released in (before | {"version": 2}, {k: before[k] for k in ("name", "parts")}):
+            assert bool(compare(released, model).what) == (model is coil)
+            assert bool(doubts(released, model)) == (model is not coil)
 
 
 def test_a_thermal_model_of_an_installed_package_changes_with_its_revision(tmp_path, monkeypatch):

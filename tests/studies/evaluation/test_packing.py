@@ -10,6 +10,7 @@ import threading
 
 import pytest
 
+from hxopt import Real, Space, Study, WireOnTube
 from studies.evaluation import Evaluator, recover
 from tests.studies.evaluation.running import evaluate
 
@@ -138,3 +139,19 @@ def test_a_worker_that_earlier_runs_have_exhausted_is_replaced(tmp_path, end):
     assert [o.status for o in outcomes] == ["ok", "ok", "ok", "failed", "ok"]
     assert {o.attempts for o in outcomes} == {1}
     assert recover(tmp_path) == outcomes
+
+
+@pytest.mark.parametrize("vectorized", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore::thermal.RangeWarning")
+def test_a_function_keeps_the_range_flags_of_the_model_that_it_calls(tmp_path, vectorized):
+    coil = WireOnTube()
+
+    def model(S_w):
+        return {"Q": 0.93 * coil(S_w=S_w)["Q"]}
+
+    space = Space({"S_w": Real(2, 10, step=2)})
+    study = Study("s", space, model=model, vectorized=vectorized, maximize="Q", surrogate=None)
+    runs = study.run(tmp_path, progress=False).runs
+    flags = runs["out_of_range"].tolist()
+    assert flags == list(coil.evaluate(S_w=runs["S_w"].to_numpy()).out_of_range)
+    assert len(set(flags)) > 1
