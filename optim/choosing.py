@@ -39,7 +39,7 @@ def candidates(front: pd.DataFrame, space: Space, goals: Goals) -> pd.DataFrame:
 
     Examples
     --------
-    >>> from doe import Real
+    >>> from hxopt import Real
     >>> front = pd.DataFrame({"x": [0, 0.5, 1], "Q": [1, 9, 10], "dP": [1, 2, 10]})
     >>> candidates(front, Space({"x": Real(0, 1)}), Goals(["Q"], ["dP"]))["role"].tolist()
     ['knee', 'best Q', 'best dP']

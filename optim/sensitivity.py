@@ -57,7 +57,7 @@ def local_sensitivity(
 
     Examples
     --------
-    >>> from doe import Real
+    >>> from hxopt import Real
     >>> space = Space({"L": Real(1, 3), "V": Real(1, 2)})
     >>> local_sensitivity(lambda L, V: {"Q": L * (3 - V)}, space).round(2)
       output variable  local
@@ -109,7 +109,7 @@ def sobol_indices(function: Function, space: Space, n: int = 2048, seed: int = 0
 
     Examples
     --------
-    >>> from doe import Real
+    >>> from hxopt import Real
     >>> space = Space({"a": Real(0, 1), "b": Real(0, 1)})
     >>> sobol_indices(lambda a, b: {"y": 2 * a + b}, space)["total"].round(2).tolist()
     [0.8, 0.2]

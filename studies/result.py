@@ -41,8 +41,7 @@ def load(folder: str | Path) -> "Result":
     --------
     >>> import tempfile
     >>> import pandas as pd
-    >>> from doe import Real, Space
-    >>> from studies import Study
+    >>> from hxopt import Real, Space, Study
     >>> runs = pd.DataFrame({"d": [1, 2], "Q": [3, 5]})
     >>> study = Study("two", Space({"d": Real(1, 2)}), data=runs, maximize=["Q"], surrogate=None)
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -134,9 +133,7 @@ class Result:
     --------
     >>> import tempfile
     >>> import pandas as pd
-    >>> from doe import Real, Space
-    >>> from studies import Study
-    >>> from surrogates import Polynomial
+    >>> from hxopt import Polynomial, Real, Space, Study
     >>> runs = pd.DataFrame({"d": [1, 2, 3, 4, 5], "Q": [3, 5, 7, 9, 11]})
     >>> space = Space({"d": Real(1, 5)})
     >>> study = Study("line", space, data=runs, maximize=["Q"], surrogate=Polynomial(1))
@@ -212,9 +209,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, Study, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -241,8 +236,7 @@ class Result:
         --------
         >>> import tempfile
         >>> import pandas as pd
-        >>> from doe import Real, Space
-        >>> from studies import Study
+        >>> from hxopt import Real, Space, Study
         >>> space, runs = Space({"d": Real(1, 3)}), pd.DataFrame({"d": [1, 2, 3], "Q": [2, 5, 6]})
         >>> study = Study("pin", space, data=runs, maximize=["Q"], minimize=["d"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -267,9 +261,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, Study, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -296,9 +288,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, Study, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -325,9 +315,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Real, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Real, Space, Study, WireOnTube
         >>> space = Space({"S_w": Real(4, 10, step=2, unit="mm")})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -353,9 +341,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, Study, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -386,9 +372,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, Study, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -439,9 +423,7 @@ class Result:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from studies import Study
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, Study, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:

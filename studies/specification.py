@@ -19,9 +19,10 @@ from studies.evaluation.models import check_model, source_of
 from studies.modelling.surfaces import estimators_by_output
 from studies.problem.builtin import BuiltIn
 from studies.problem.fidelity import Fidelity
+from studies.problem.limits import check_limits
 from studies.problem.problem import Problem
 from studies.problem.runs import TOP
-from studies.tables.intake import as_frame, check_data, matched
+from studies.tables.intake import as_frame, by_level, matched
 from surrogates.state import settings
 from thermal.model import ThermalModel
 
@@ -65,7 +66,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     noise = {} if study.noise is None else study.noise
     noise = noise if isinstance(noise, Mapping) else {"": noise}
     frames = {
-        level: as_frame(each.data)
+        level: as_frame(each.data, study.space)
         for level, each in levels.items()
         if isinstance(each.data, pd.DataFrame) or (read_files and each.data is not None)
     }
@@ -105,6 +106,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     }
     problem = Problem(**fields)
     problem.check()
+    check_limits(problem, len(study.fidelities))
     with warnings.catch_warnings(
         action="ignore" if read_files else None
     ):  # said when it was written
@@ -120,6 +122,9 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         for name, unit in table.attrs.get("units", {}).items():
             if unit and (name in names or study.model is None):
                 problem.units.setdefault(name, unit)
+    for name, column in problem.noise_columns.items():
+        if unit := problem.units.get(name, problem.units.get(problem.split(name)[0])):
+            problem.units[column] = unit
     named = {**(study.units or {}), **(study.labels or {})}
     shared = [*study.space.names, *problem.derived]
     outputs = [name for name in named if name not in shared and not problem.split(name)[1]]
@@ -137,8 +142,6 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
                 [*known, *problem.run_outputs(), *study.space.names, *problem.derived],
                 "labels",
             )
-    for table in tables.values() if read_files else ():
-        check_data(table, problem)  # a table is refused before a folder is made
     prints = {level: fingerprint(model) for level, model in models.items()}
     fields |= {"model": prints.get(TOP), "source": source_of(study.model, study.data)}
     fields["fidelities"] = {
@@ -148,10 +151,11 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         }
         for each in study.fidelities
     }
-    sources = Sources(models, tables, study.vectorized, study.design, estimators, study.base)
     problem = Problem.from_json(Problem(**fields).to_json())
     problem._check_conditions()  # once more, with the fidelities
-    return problem, sources
+    if read_files:  # a table is refused before a folder is made
+        tables = by_level(tables, problem)
+    return problem, Sources(models, tables, study.vectorized, study.design, estimators, study.base)
 
 
 def _units(study: Any, own: BuiltIn | None, drawn: BuiltIn | None) -> dict[str, str]:

@@ -106,8 +106,7 @@ class Study:
     Examples
     --------
     >>> import tempfile
-    >>> from doe import Integer, Space
-    >>> from thermal import WireOnTube
+    >>> from hxopt import Integer, Space, WireOnTube
     >>> space = Space({"rows": Integer(1, 4)})
     >>> study = Study("rows", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -218,8 +217,7 @@ class Study:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Integer, Space
-        >>> from thermal import WireOnTube
+        >>> from hxopt import Integer, Space, WireOnTube
         >>> space = Space({"rows": Integer(1, 4)})
         >>> study = Study("coil", space, model=WireOnTube(), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -231,7 +229,9 @@ class Study:
         with Engine.open(folder, *specify(self, True), keep_runs, retry_failed) as engine:
             return running.run(engine, options)
 
-    def ask(self, folder: str | Path, n: int | None = None) -> pd.DataFrame:
+    def ask(
+        self, folder: str | Path, n: int | None = None, fixed: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
         """Propose designs to run by hand.
 
         Parameters
@@ -240,6 +240,8 @@ class Study:
             The study's folder.
         n : int, optional
             How many new designs. Without it: those still pending, or else a batch.
+        fixed : dict, optional
+            Values at which to hold variables, for this call alone, such as ``{"V": 2.5}``.
 
         Returns
         -------
@@ -250,14 +252,14 @@ class Study:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Real, Space
+        >>> from hxopt import Real, Space
         >>> study = Study("rig", Space({"d": Real(1, 5)}), maximize=["Q"])
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     study.ask(folder, 2)["run"].tolist()
         ['R0001', 'R0002']
         """
         with Engine.open(folder, *specify(self, True)) as engine:
-            return by_hand.ask(engine, n)
+            return by_hand.ask(engine, n, fixed)
 
     def tell(
         self, folder: str | Path, table: pd.DataFrame | str | Path, replace: bool = False
@@ -281,7 +283,7 @@ class Study:
         Examples
         --------
         >>> import tempfile
-        >>> from doe import Real, Space
+        >>> from hxopt import Real, Space
         >>> study = Study("rig", Space({"d": Real(1, 5)}), maximize=["Q"])
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     designs = study.ask(folder, 2)
@@ -311,7 +313,7 @@ class Study:
         --------
         >>> import tempfile
         >>> import pandas as pd
-        >>> from doe import Real, Space
+        >>> from hxopt import Real, Space
         >>> study = Study("rig", Space({"d": Real(1, 5)}), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     _ = study.tell(folder, pd.DataFrame({"d": [1, 2], "Q": [3, 5]}))
@@ -341,7 +343,7 @@ class Study:
         --------
         >>> import tempfile
         >>> import pandas as pd
-        >>> from doe import Real, Space
+        >>> from hxopt import Real, Space
         >>> study = Study("rig", Space({"d": Real(1, 5)}), maximize=["Q"], surrogate=None)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     _ = study.tell(folder, pd.DataFrame({"d": [1, 2], "Q": [3, 5]}))

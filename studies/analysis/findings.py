@@ -111,7 +111,7 @@ class Findings:
         if isinstance(designs, Mapping | pd.Series):
             values = dict(designs)
             designs = pd.DataFrame(values if any(map(np.ndim, values.values())) else [values])
-        frame = match_columns(as_frame(designs), self.space.names)
+        frame = match_columns(as_frame(designs, self.space), self.space.names)
         require_columns(frame, self.space.names)
         inputs = read_designs(frame, self._problem)
         for name, variable in self.space.variables.items():

@@ -17,8 +17,17 @@ from studies.modelling.front import Front
 from studies.modelling.recommendation import NEAREST, candidates
 from studies.modelling.screened_runs import ScreenedRuns, describe
 from studies.modelling.screening import Suspect
+from studies.modelling.search_space import kept_ties
 from studies.problem.problem import Problem
-from studies.problem.runs import FAILED, PLACE, USABLE, at_level, failure_reasons, succeeded
+from studies.problem.runs import (
+    FAILED,
+    PLACE,
+    USABLE,
+    at_level,
+    disagreements,
+    failure_reasons,
+    succeeded,
+)
 from studies.problem.units import has_true_zero
 from surrogates.kriging import CHEAPER
 
@@ -36,6 +45,7 @@ def notes_on(found: StoredAnalysis, front: Front, seen: ScreenedRuns) -> list[st
         *_sample(front),
         *level_notes(front.problem, seen.designs, front.surfaces),
         *_runs(front, seen),
+        *disagreements(seen.runs, front.problem),
         *_candidates(found, front),
     ]
 
@@ -192,7 +202,7 @@ def _sample(front: Front) -> list[str]:
     ]
     for tie in ties(space, results) if front.surfaces else []:
         fate = "Designs that break the tie are flagged as extrapolated."
-        if front.problem.keep_ties:
+        if kept_ties(front.problem, front.runs):
             fate = "So the search keeps the tie. To free it, pass keep_ties=False (--free-ties)."
         notes.append(
             f"{', '.join(tie.names)} are tied: every run has {tie}, and their separate effects are "

@@ -137,6 +137,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the code page, such as cp1254")
     add("--names", metavar="A,B,C", help="the names of the columns, for a file without them")
+    add("--ignore", action="append", metavar="A,B", help="columns to leave out, such as a flag")
 
 
 def _add_export(export: argparse.ArgumentParser) -> None:

@@ -90,7 +90,7 @@ def _values(flags: list[str] | None, flag: str, space: "Space") -> dict[str, Any
     """Values of variables, typed as NAME=VALUE."""
     from studies.cli.values import number, pairs
 
-    given = pairs(flags, flag)
+    given = pairs(flags, flag, space.names)
     require_known(given, space.names, flag)
     return {
         name: text if space.variables[name].is_text else number(text, flag)
@@ -136,7 +136,9 @@ def ask(arguments: Namespace) -> None:
         else Engine.reopen(folder, False) as engine
     ):
         problem = engine.problem
-        sheet = by_hand.ask(engine, arguments.n).assign(**dict.fromkeys(problem.run_outputs(), ""))
+        sheet = by_hand.ask(engine, arguments.n, _values(arguments.fixed, "--fixed", problem.space))
+    errors = [problem.split(column)[0] for column in problem.noise_columns.values()]
+    sheet = sheet.assign(**dict.fromkeys([*problem.run_outputs(), *errors], ""))
     units = problem.units
     sheet.columns = [f"{name} [{units[name]}]" if name in units else name for name in sheet.columns]
     if arguments.to:
@@ -216,7 +218,10 @@ def _print_file(text: str) -> None:
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("sheet", "decimal", "encoding", "names")}
+    from studies.cli.values import listed
+
+    given = {name: getattr(arguments, name) for name in ("sheet", "decimal", "encoding", "names")}
+    return given | {"ignore": listed(arguments.ignore)}
 
 
 def _read(path: Path, arguments: Namespace) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from doe import Space
 from optim.evolution import explore
 from optim.feasibility import probability_of_feasibility
 from optim.functions import LEAST_CHANCE, Forecast, as_function, propagate
@@ -47,7 +46,8 @@ class Front:
         self.space, self.runs = problem.space, at_level(runs)
         self.noisy = [name for name in (surfaces.noisy if surfaces else []) if name in outputs]
         self._builtin = BuiltIn.from_json(problem.builtin, self.space)
-        results = self._as_verified(verified_designs(self.runs[~self.runs[SUSPECT]], self.space))
+        trusted = verified_designs(self.runs[~self.runs[SUSPECT]], self.space, problem)
+        results = self._as_verified(trusted)
         baseline = self._baseline(results)
         # The limits take the very figures that are shown for the baseline, so that it meets them.
         self.problem = problem.at(baseline)
@@ -91,7 +91,7 @@ class Front:
     @cached_property
     def suspects(self) -> pd.DataFrame:
         """The results that are in doubt, with the columns of a front."""
-        results = verified_designs(self.runs[self.runs[SUSPECT]], self.space)
+        results = verified_designs(self.runs[self.runs[SUSPECT]], self.space, self.problem)
         return self.rated(self.problem.rederive(self._as_verified(results)))
 
     def nearest(self) -> pd.DataFrame:
@@ -102,11 +102,6 @@ class Front:
 
         predicted = self._flagged(self._forecast(nearest(self._predicted, _CHANCE)))
         return nearest(joined(self.verified, predicted), self.column("p_feasible"))
-
-    def unchecked(self, thorough: bool) -> pd.DataFrame:
-        from importlib import import_module
-
-        return import_module("studies.modelling.recommendation").unchecked(self, thorough)
 
     def stds(self, table: pd.DataFrame) -> np.ndarray:
         """Return the standard deviation of each objective, a column each."""
@@ -230,8 +225,7 @@ class Front:
             problem._at_baseline
         )
         # In a fixed order, so that the order of the rows and variables makes no difference.
-        space = narrowed(problem, self.runs, self.idle)
-        space = Space(dict(sorted(space.variables.items())), space.rules)
+        space = narrowed(problem, self.runs, self.idle, problem.sorted_space)
         known = self.verified.assign(**self.idle).sort_values(space.names)
         search = as_function(outcome), space, sought, problem.seed
         table = explore(*search, _POPULATION, _GENERATIONS, known).dropna(subset=_CHANCE)

@@ -7,9 +7,9 @@ from optim.choosing import choose, distinct
 from optim.functions import LEAST_CHANCE
 from optim.pareto import pareto_front
 from studies.modelling.front import Front, joined
+from studies.modelling.search_space import BROUGHT
 
 NEXT_RUN, BEST_RUN, NEAREST = "next run", "of the runs", "nearest to feasible"
-_NOT_ASKED_FOR = ("data", "told")
 _WORTH_A_DRAWING = 4  # negligible gains, for which idle variables may leave the baseline
 
 
@@ -45,7 +45,7 @@ def unchecked(front: Front, thorough: bool) -> pd.DataFrame:
 
 def makes_runs(front: Front) -> bool:
     """Return whether the study has a model, or asks for runs that are done by hand."""
-    return front.problem.model is not None or not front.runs["stage"].isin(_NOT_ASKED_FOR).all()
+    return front.problem.model is not None or not front.runs["stage"].isin(BROUGHT).all()
 
 
 def _choose(front: Front, designs: pd.DataFrame) -> pd.DataFrame:

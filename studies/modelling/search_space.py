@@ -1,33 +1,32 @@
-"""The part of the space in which new designs are sought: ties kept, idle variables held."""
+"""The part of the space in which new designs are sought."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from doe import Choice, Space
-from optim.ties import ties
-from studies.modelling.idle import idle_variables
+from doe import Space
+from optim.ties import Tie, ties
+from studies.problem.fixed import held_space
 from studies.problem.problem import Problem
 from studies.problem.runs import at_level, succeeded
 
+BROUGHT = ("data", "told")  # the stages of runs that the study did not ask for
 
-def search_space(
-    problem: Problem, runs: pd.DataFrame, fixed: Mapping[str, Any] | None = None
+
+def narrowed(
+    problem: Problem, runs: pd.DataFrame, held: Mapping[str, Any], space: Space | None = None
 ) -> Space:
-    """Return the space for the next runs. The runs so far need not lie in it."""
-    return narrowed(problem, runs, idle_variables(problem, runs) | dict(fixed or {}))
+    """Return the space with some variables `held`, and with the ties of the runs as rules."""
+    space = space or problem.space
+    if rules := [tie.rule(space) for tie in kept_ties(problem, runs)]:
+        space = Space(space.variables, [*space.rules, *rules])
+    return held_space(space, held)
 
 
-def narrowed(problem: Problem, runs: pd.DataFrame, held: Mapping[str, Any]) -> Space:
-    """Return the space with some variables `held`, and the ties of the runs as further rules."""
-    space, results = problem.space, succeeded(at_level(runs))
-    kept = ties(problem.sorted_space, results) if problem.keep_ties else []
-    rules = [tie.rule(space) for tie in kept if not held.keys() & {*tie.names}]
-    if not (rules or held):
-        return space
-    variables = {
-        name: Choice([held[name]], each.unit, each.when) if name in held else each
-        for name, each in space.variables.items()
-    }
-    return Space(variables, [*space.rules, *rules])
+def kept_ties(problem: Problem, runs: pd.DataFrame) -> list[Tie]:
+    """Return the ties to keep. One among the study's own designs alone is an accident."""
+    results = succeeded(at_level(runs))
+    if not (problem.keep_ties and results["stage"].isin(BROUGHT).any()):
+        return []
+    return ties(problem.sorted_space, results)

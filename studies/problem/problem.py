@@ -185,9 +185,10 @@ class Problem:
     def noise_column(self, name: str) -> str | None:
         """Return the column that holds each run's standard deviation of an output."""
         own, condition = self.split(name)
-        if name not in self.noise_columns and own in self.noise_columns:
-            return f"{self.noise_columns[own]}_{condition}"
-        return self.noise_columns.get(name)
+        column = self.noise_columns.get(name, self.noise_columns.get(own))
+        if column and condition and not self.split(column)[1]:
+            return f"{column}_{condition}"
+        return column
 
     def outputs_among(self, columns: Container[str]) -> list[str]:
         """Return `required`, and an output that has the name of a constant in use, such as pi."""
