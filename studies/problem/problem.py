@@ -72,7 +72,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         if self.baseline is not None:
-            object.__setattr__(self, "baseline", self.space._completed(self.baseline))
+            baseline = self.space._completed(self.earlier | self.baseline)
+            object.__setattr__(self, "baseline", baseline)
         object.__setattr__(self, "goals", self.goals._with_baseline(self._at_baseline))
 
     @cached_property
