@@ -48,8 +48,17 @@ def changed_modules(
     changed: dict[ModuleType, list[str]] = {}
     for name, _, label in (each.partition(":") for each in sorted(labels - own)):
         changed.setdefault(sys.modules[name], []).append(label)
+    # A module that holds a copied one, as a package does, would bring a fresh one in its place.
+    while holders := [
+        module
+        for module in map(sys.modules.get, found.modules)
+        if module
+        and module not in changed
+        and any(vars(module).get(name) is each for name in names for each in changed)
+    ]:
+        changed |= {module: [] for module in holders}
     for name, _, label in (each.partition(":") for each in sorted(own)):
-        if sys.modules[name] in changed:
+        if any(f"{name}.".startswith(f"{module.__name__}.") for module in changed):
             raise refusal(changed, f"its {label} differs from process to process")
     for module in changed:
         late = f"module {module.__name__.partition('.')[0]}"

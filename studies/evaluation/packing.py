@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import gc
 import inspect
 import io
 import marshal
+import pickle
 import pkgutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 from .fingerprints.runtime_state import closure_cells
 from .fingerprints.sources import (
-    home_folder,
+    home_file,
     is_users_file,
     is_users_module,
     nested_code,
@@ -25,6 +27,9 @@ from .fingerprints.sources import (
 from .module_settings import changed_modules, refusal
 from .records import EvaluationError
 from .shadowing import refuse_shadowing
+
+_COMPILED = (".so", ".pyd")
+_CACHE = type(functools.cache(abs))
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,9 @@ def pack(model: Any) -> tuple[bytes, tuple[str, ...]]:
             elif module.__name__ == name:
                 nameless.append(module)
 
-    if folder := home_folder(model):
-        refuse_shadowing([folder], _file_of(model))
-        paths.append(str(folder))
+    if file := home_file(model):
+        refuse_shadowing([file.parent], file)
+        paths.append(str(file.parent))
     home = inspect.getmodule(without_partials(model))
     # Importing the model's own module again would run the whole script that it stands in. It is
     # done only for a module that holds something which cannot be copied.
@@ -81,12 +86,6 @@ def pack(model: Any) -> tuple[bytes, tuple[str, ...]]:
     return packed, tuple(paths)
 
 
-def _file_of(model: Any) -> Path | None:
-    core = inspect.unwrap(without_partials(model))
-    code = getattr(core if inspect.isroutine(core) else type(core).__call__, "__code__", None)
-    return code and Path(code.co_filename).absolute()
-
-
 def _import_root(module: ModuleType) -> Path | None:
     """Return the entry of sys.path that would give this module under its name, if any would."""
     path = Path(vars(module)["__file__"]).absolute()
@@ -104,12 +103,19 @@ def _dumps(model: Any, by_value: list[ModuleType]) -> bytes | _Failure:
 
     seen: list[Any] = []
 
+    def is_copied(name: str) -> bool:
+        owners = tuple(f"{module.__name__}." for module in by_value)
+        return name == "__main__" or name not in sys.modules or f"{name}.".startswith(owners)
+
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
             seen.append(item)
             # cloudpickle drops the file names of code, which a traceback needs.
             if isinstance(item, CodeType):
                 return marshal.loads, (marshal.dumps(item),)
+            # By name, a cached function would be looked for in the script, or in a fresh module.
+            if type(item) is _CACHE and is_copied(item.__module__):
+                return _cached, (item.__wrapped__, item.cache_parameters())
             if name := _compiled_name(item):
                 return pkgutil.resolve_name, (name,)
             return super().reducer_override(item)
@@ -131,15 +137,22 @@ def _dumps(model: Any, by_value: list[ModuleType]) -> bytes | _Failure:
 
 
 def _compiled_name(item: Any) -> str | None:
-    """Name a library's function that pickle may not know as one, such as CoolProp's PropsSI."""
-    if callable(item) and not isinstance(item, type | FunctionType | BuiltinFunctionType):
-        with contextlib.suppress(Exception):
-            name = f"{item.__module__}:{item.__qualname__}"
-            module = sys.modules[item.__module__]
-            is_library = module.__name__ != "__main__" and not is_users_module(module)
-            if is_library and pkgutil.resolve_name(name) is item:
-                return name
+    """Name a compiled function that pickle does not know as one, such as CoolProp's PropsSI."""
+    if not callable(item) or isinstance(item, type | FunctionType | MethodType):
+        return None
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and str(vars(module).get("__file__")).endswith(_COMPILED):
+            for key in [key for key, value in vars(module).items() if value is item]:
+                try:
+                    pickle.dumps(item)
+                except Exception:
+                    return f"{name}:{key}"
+                return None
     return None
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _name_of_last(seen: list[Any]) -> str:

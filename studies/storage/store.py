@@ -39,7 +39,7 @@ _CURES = {
     "IOERR_.*LOCK": _NO_LOCKS,
     "FULL": "The disk may be full: free some space and run again. Stored runs are safe.",
     "IOERR": "The disk may be full, over its quota or disconnected. Stored runs are safe.",
-    "": "Check that the folder is writable and that no other program holds the file.",
+    "": "Check that the folder is writable, has file locks, and is not held by another program.",
 }
 
 

@@ -54,12 +54,12 @@ def without_partials(model: Any) -> Any:
     return model
 
 
-def home_folder(model: Any) -> Path | None:
-    """The folder of the user's file that defines a function or a callable object."""
+def home_file(model: Any) -> Path | None:
+    """The user's file that defines a function or a callable object."""
     core = inspect.unwrap(without_partials(model))
     code = getattr(core if inspect.isroutine(core) else type(core).__call__, "__code__", None)
     if code and is_users_file(code.co_filename) and os.path.isfile(code.co_filename):  # noqa: PTH113
-        return Path(code.co_filename).absolute().parent
+        return Path(code.co_filename).absolute()
     return None
 
 

@@ -38,7 +38,7 @@ def walk(model: Any, settings: Mapping[str, Any] | None = None, version_1: bool 
     With `version_1`, the parts are those that release 0.1.0 stored for the same model.
     """
     core = sources.without_partials(model)
-    home = core._home if is_command(core) else sources.home_folder(core)
+    home = core._home if is_command(core) else (file := sources.home_file(core)) and file.parent
 
     def visit(functions: dict[FunctionType, Usage]) -> Walk:
         found = Walk(RuntimeState(functions, every_write=version_1), home)

@@ -15,13 +15,14 @@ from studies.evaluation import Evaluator, recover
 from tests.studies.evaluation.running import evaluate
 
 CORRELATION = """
-import math
+import functools, math
 C = 3.0
 TABLE = {"n": [0.8]}
 class Wall:
     k = 1.0
 def fouling(x):
     return 0.0
+@functools.cache
 def heat(x):
     return C * math.pow(x, TABLE["n"][0]) * Wall.k + fouling(x)
 """
@@ -30,17 +31,15 @@ def heat(x):
 @pytest.fixture
 def module(tmp_path, monkeypatch):
     """Imports a user's module from its text."""
-    names = []
 
     def load(name, text):
         (tmp_path / f"{name}.py").write_text(text)
-        names.append(name)
         importlib.invalidate_caches()
         return importlib.import_module(name)
 
     monkeypatch.syspath_prepend(tmp_path)
     yield load
-    for name in names:
+    for name in [name for name in sys.modules if name.startswith("pk_")]:
         del sys.modules[name]
 
 
@@ -91,6 +90,22 @@ def test_a_change_to_a_module_after_its_import_reaches_the_workers(
     exec(change, {"corr": corr})
     (outcome,) = evaluate(lambda x: {"y": rate(x)}, tmp_path / "study", [32])
     assert outcome.outputs["y"] == pytest.approx(expected) == rate(32)
+
+
+def test_a_setting_in_a_package_reaches_the_workers(module, tmp_path):
+    (tmp_path / "pk_lib").mkdir()
+    (tmp_path / "pk_lib" / "corr.py").write_text(CORRELATION)
+    pk_lib = module("pk_user", "import pk_lib.corr").pk_lib
+    pk_lib.corr.C = 6.0
+    (outcome,) = evaluate(lambda x: {"y": pk_lib.corr.heat(x)}, tmp_path / "study", [1])
+    assert outcome.outputs == {"y": 6}
+
+
+def test_a_cached_function_of_a_script_is_sent(tmp_path):
+    script = {"__name__": "__main__"}
+    exec("import functools\n@functools.cache\ndef f(n): return n and n + f(n - 1)", script)
+    f = script["f"]
+    assert evaluate(lambda x: {"y": f(x)}, tmp_path, [4])[0].outputs == {"y": 10}
 
 
 def test_what_differs_at_every_import_stays_each_workers_own(module, tmp_path):

@@ -14,7 +14,8 @@ from pathlib import Path
 import pytest
 
 import studies
-from tests.studies.evaluation.running import is_alive
+from studies.evaluation import Command, Evaluator
+from tests.studies.evaluation.running import is_alive, task
 
 pytestmark = pytest.mark.skipif(
     "HXOPT_TEST_SLURM" not in os.environ, reason="needs a SLURM cluster"
@@ -63,6 +64,9 @@ def wait_until(condition):
 @pytest.mark.parametrize("route", ["sbatch", "srun", "SLURMCluster"])
 @pytest.mark.parametrize("event", ["walltime", "scancel", "timeout", "ctrl-c", "kill"])
 def test_a_recipe_survives(route, event, tmp_path):
+    if route == "SLURMCluster":
+        pytest.importorskip("dask_jobqueue")
+
     def start():
         environment = {**os.environ, "PYTHONPATH": str(ROOT)}
         return subprocess.Popen([sys.executable, "pipe.py"], cwd=tmp_path, env=environment)
@@ -96,3 +100,32 @@ def test_a_recipe_survives(route, event, tmp_path):
     assert set(runs["status"]) == {"ok"}
     assert runs["dP"].tolist() == pytest.approx((1e6 / runs["d"] ** 5).tolist())
     assert runs["error"].str.contains("timeout of 45 s").sum() == (event == "timeout")
+
+
+@pytest.mark.parametrize("event", ["scancel", "stop", "requeue"])
+@pytest.mark.parametrize("option", ["--open-mode=append", "--clusters=all"])
+def test_one_job(option, event, tmp_path):
+    if "clusters" in option and subprocess.run(["sinfo", option], check=False).returncode:
+        pytest.skip("--clusters needs slurmdbd")
+    (tmp_path / "job.sh").write_text(JOB.format(folder=tmp_path))
+    (tmp_path / "case.in").write_text("{{x}}\n")
+    solver = Command(
+        ["sbatch", "--wait", "--requeue", option, "job.sh"],
+        files=[tmp_path / "job.sh"],
+        templates=[tmp_path / "case.in"],
+        outputs={"dP": ("slurm-*.out", "PRESSURE DROP")},
+    )
+    with Evaluator({"": solver}, tmp_path / "study") as evaluator:
+        evaluator.submit(task(10))
+        wait_until((tmp_path / "victim").exists)
+        job = (tmp_path / "victim").read_text().split()[0]
+        if event == "stop":
+            evaluator.stop(10)
+        elif event == "scancel":
+            subprocess.run(["scancel", job], check=True)
+            assert evaluator.poll(400)[0].error == f"SLURM job {job} was cancelled."
+        else:
+            subprocess.run(["scontrol", "requeue", job], check=True)
+            (outcome,) = evaluator.poll(600)  # SLURM holds a requeued job for two minutes
+            assert (outcome.status, outcome.outputs) == ("ok", {"dP": 10})
+        assert not queued(tmp_path)
