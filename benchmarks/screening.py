@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from screening_problems import FAULTS, clean_tables, function_table, named, plant, study_tables
 
-from studies.modelling.screening import screen, screen_codes
+from studies.modelling.screening import screen
 
 
 def outcomes(tables, rng):
@@ -99,7 +99,7 @@ def speed():
         runs, space, _ = named(*table)
         runs.loc[::50, "y"] *= 10
         seconds = []
-        for function in (screen, screen_codes):
+        for function in (screen, lambda *given: screen(*given, codes_only=True)):
             repeats, start = 1 + 500 // count, time.process_time()
             for _ in range(repeats):
                 function(runs, space, ["y"])

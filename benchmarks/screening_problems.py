@@ -25,6 +25,11 @@ def laminar_floor(d, V, Pr):
     return where(Re < 2300, 3.66, 0.023 * Re**0.8 * Pr**0.4)
 
 
+def outlet_at_saturation(A, V, m):
+    q = 475 * A * V**0.6 / m
+    return 45.3 + maximum(0, 60 - q) / 1.1 - 15 * (1 - exp(-maximum(0, q - 210) / 60))
+
+
 # Each has something that looks like a fault, and is real.
 AWKWARD = {
     "transition": (transition, [(5, 20), (1, 6)]),
@@ -57,10 +62,6 @@ AWKWARD = {
     "frost": (lambda T, x, V: maximum(0, 4 * x - T) ** 1.5 * V**0.5, [(-15, 8), (0.3, 1), (1, 4)]),
     "blockage": (lambda t, s, V: 0.6 * V**2 * (s / (s - t)) ** 2, [(0.1, 1.1), (1.2, 4), (1, 5)]),
     "lock-in": (lambda V, D: 0.02 * V**2 + 3 * D * exp(-((0.2 * V / D - 1) ** 2) / 0.01), [(1, 10), (0.8, 1.6)]),
-}  # fmt: skip
-
-# These played no part in developing the method. Keep it so.
-AWKWARD_UNSEEN = {
     "drag crisis": (lambda V, D: where(V * D < 3, 1.15, 0.35) * 0.6 * V**2 * D, [(5, 40), (0.03, 0.15)]),
     "dry-out": (lambda x, G, q: where(x < 0.95 - 0.004 * q, 90 * G**0.6 * (1 + 2 * x), 3 * G**0.8), [(0.1, 0.95), (100, 500), (5, 40)]),
     "pinch": (lambda e, C: np.log((1 - e * C) / (1 - e)) / (1 - C), [(0.3, 0.995), (0.2, 0.98)]),
@@ -73,6 +74,26 @@ AWKWARD_UNSEEN = {
     "passes": (lambda L, V: np.ceil(L / 1.5) ** 2.8 * V**1.8, [(0.5, 5), (0.5, 2)]),
     "approach": (lambda n, C, T: 293 + (T - 293) * exp(-n * (1 - 0.5 * C)), [(0.3, 8), UNIT, (330, 380)]),
     "payback": (lambda A, h, c: (500 + 90 * A) / (c * h * (1 - exp(-A / 4)) - 60), [(2, 20), (1500, 6000), (0.11, 0.3)]),
+    "outlet at saturation": (outlet_at_saturation, [(0.5, 3), (0.5, 3), (2, 8)]),
+    "fan off": (lambda A, s: where(A * (24 + 4 * s) < 100, 16 - A * (2.4 + 0.4 * s), 0), [(1, 3.5), (2, 8)]),
+}  # fmt: skip
+
+# These played no part in developing the method. Keep it so.
+AWKWARD_UNSEEN = {
+    "superheat": (lambda A, m, T: maximum(0, T - 4) * (1 - exp(-maximum(0, A / m - 0.9))), [(1, 4), (1, 3), (12, 30)]),
+    "melting": (lambda q, t, m: minimum(28, 15 + q * t / m) + maximum(0, q * t / m - 45), [(2, 12), (2, 10), (0.8, 1.6)]),
+    "heater": (lambda UA, T, g: where(g < UA * (20 - T), 200 + UA * (20 - T) - g, 0), [(20, 60), (-10, 18), (200, 700)]),
+    "cavitation": (lambda V, p, T, k: maximum(0, k * V**2 - 30 * p + 0.1 * T) ** 3, [(2, 9), (1, 2), (10, 60), (0.7, 1.2)]),
+    "convection cells": (lambda s, dT: 1 + 1.44 * maximum(0, 1 - 1708 / (0.1 * dT * s**3)), [(5, 20), (5, 40)]),
+    "flooding": (lambda G, L, a: where(G * L**0.3 < 2.6, 40 * G**0.7 * L**0.4 * a, 0), [(0.5, 3), (0.5, 3), (1, 2)]),
+    "tone": (lambda V, W, n: 55 + 20 * np.log10(V) + n + 25 / (1 + ((V * W - 9) / 0.3) ** 2), [(3, 15), (0.6, 1.4), (2, 8)]),
+    "jet": (lambda r, z, V: V**0.7 * (8 + 50 * exp(-(r**2 + (z - 5) ** 2 / 9) / 0.5)), [(-3, 3), (1, 10), (5, 12)]),
+    "pseudo-critical": (lambda T, p: 1.5 + 60 / (p - 7) / (1 + ((T - 4.5 * p + 2) / (p - 7)) ** 2), [(20, 60), (7.5, 10)]),
+    "thermostat": (lambda q, h, A, T: np.clip(T + q / (h * A), 60, 95), [(2e3, 9e3), (40, 120), (1, 3), (15, 40)]),
+    "wick limit": (lambda q, r, L, tilt: minimum(q, 90 * r * maximum(0, 1 / r - L * tilt) / L), [(20, 200), (0.5, 2), (0.3, 1), (0, 2)]),
+    "fatigue life": (lambda dT, t, R: 1e17 * (dT * sqrt(R / t)) ** -5, [(40, 200), (1, 4), (10, 30)]),
+    "shells": (lambda A, p, c, e, f: np.ceil(A / 90) * 4e3 * (1 + 0.02 * p) + 60 * c * A**0.8 + 200 * e * f, [(30, 300), (2, 20), (1, 2), UNIT, UNIT]),
+    "bypass": (lambda V, n, g: V**1.8 * n * where(V**1.8 * n > 60 * g, 0.15, 1), [(1, 6), (2, 8), (1, 1.5)]),
 }  # fmt: skip
 
 _ALL = ["D_t", "D_w", "S_t", "S_w", "S_s", "S_L", "V"]

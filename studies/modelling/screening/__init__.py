@@ -1,27 +1,28 @@
-"""Finding the runs whose results are not real: failure codes, penalty values and outliers."""
+"""Finding the runs whose results are not real, in three steps. See docs/imperfect-runs.md."""
 
-from __future__ import annotations
-
-from collections.abc import Collection, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
+from numpy.typing import ArrayLike
 
 from doe import Space
+from surrogates.base import one_thread
 
-from .codes import Flag, find_codes
-from .coordinates import Coordinates
-from .outliers import OutputInfo, find_outliers
+from .codes import find_codes, find_possible_codes, is_declared
+from .neighbours import coordinates
+from .outliers import find_outliers
 
-__all__ = ["Suspect", "screen", "screen_codes"]
+__all__ = ["Suspect", "screen"]
 
-_THREADS = ThreadpoolController()
+_PENALTY = 1e5  # a code of this size or more is called a penalty value
 
 
 class Suspect(NamedTuple):
-    """A result that is probably not real.
+    """A result that the screening names.
 
     Attributes
     ----------
@@ -30,9 +31,10 @@ class Suspect(NamedTuple):
     value, expected : float
         What the run gave, and what the other runs predict for it; NaN if that is unknown.
     kind : str
-        "failure code", "penalty" or "outlier".
+        "failure code", "penalty" or "outlier". Two more kinds are real results that the user
+        should know of: a "possible code", and a "confirmed" run that is a hundredfold off.
     certain : bool
-        True if the run should be excluded. False if it is in doubt, and should be kept.
+        Whether the run is left out.
     """
 
     run: str
@@ -42,18 +44,22 @@ class Suspect(NamedTuple):
     kind: str
     certain: bool
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the run is kept, but waits for another run or the user to confirm it."""
+        return self.kind == "outlier" and not self.certain
+
 
 def screen(
     runs: pd.DataFrame,
     space: Space,
     outputs: list[str],
     *,
-    noise: Mapping[str, float] | None = None,
-    trusted: Collection[str] = (),
+    noise: Mapping[str, ArrayLike] | None = None,
     failure_values: Collection[float] = (),
-    temperatures: Collection[str] = (),
+    codes_only: bool = False,
 ) -> list[Suspect]:
-    """Find failure codes, penalty values and gross outliers among runs that ended well.
+    """Find failure codes, penalty values and outliers among runs that ended well.
 
     Parameters
     ----------
@@ -63,111 +69,77 @@ def screen(
     outputs : list of str
         The outputs to screen, each on all the values that it has.
     noise : dict, optional
-        Known standard deviations by output. No value within five of them is an outlier.
-    trusted : collection of str
-        Runs that are never named.
+        Known standard deviations by output: one for all runs, or one for each.
     failure_values : collection of float
         Values that mean a failed run, in any output.
-    temperatures : collection of str
-        Outputs in which a slip may have been made in °C and converted to K, or the other way.
+    codes_only : bool
+        Take the first step alone, which needs no surface.
 
     Returns
     -------
     list of Suspect
-        In the order of the runs, the certain ones of each run first.
+        The gravest finding on each run, in the order of the runs.
 
     Examples
     --------
-    >>> from doe import Real
+    >>> from hxopt import Real, Space
     >>> runs = pd.DataFrame({"run": list("ABCDEFGH"), "V": range(1, 9)})
     >>> runs["Q"] = [100, 141, 173, 2000, 224, 245, 265, 283]
     >>> [(s.run, round(s.expected, -1)) for s in screen(runs, Space({"V": Real(1, 8)}), ["Q"])]
     [('D', 200.0)]
     """
-    points, values = Coordinates.of(runs, space), _values(runs, outputs)
-    flags = find_codes(points, values, failure_values)
-    is_failed = np.zeros(len(runs), dtype=bool)
-    is_failed[[row for (row, _), flag in flags.items() if flag.certain]] = True
-    # The matrices are small, and threads would only wait for each other.
-    with _THREADS.limit(limits=1, user_api="blas"):
-        for column, output in enumerate(outputs):
-            coded = [row for row, each in flags if each == column]
-            y = np.where(is_failed, np.nan, values[:, column])
-            y[coded] = np.nan
-            known = OutputInfo((noise or {}).get(output) or 0.0, output in temperatures)
-            found, expected = find_outliers(points, y, known, coded)
-            is_zero = np.abs(values[coded, column]) < 1e-3 * np.nanmin(
-                np.abs(y), where=y != 0, initial=np.inf
-            )
-            is_unreal = is_zero & _rules_out_zero(expected[is_zero], y)
-            for row, value, is_sure in zip(coded, expected[:, 0], is_unreal, strict=True):
-                flag = flags[row, column]
-                flags[row, column] = Flag(flag.kind, flag.certain or bool(is_sure), float(value))
-            flags |= {(row, column): flag for row, flag in found.items()}
-    return _suspects(runs, outputs, values, flags, trusted)
-
-
-def screen_codes(
-    runs: pd.DataFrame,
-    space: Space,
-    outputs: list[str],
-    *,
-    noise: Mapping[str, float] | None = None,
-    trusted: Collection[str] = (),
-    failure_values: Collection[float] = (),
-    temperatures: Collection[str] = (),
-) -> list[Suspect]:
-    """Find failure codes and penalty values alone, which takes no surface and little time.
-
-    Parameters
-    ----------
-    runs, space, outputs, noise, trusted, failure_values, temperatures
-        As for `screen`. `noise` and `temperatures` have no effect.
-
-    Returns
-    -------
-    list of Suspect
-        With `expected` NaN.
-
-    Examples
-    --------
-    >>> from doe import Real
-    >>> runs = pd.DataFrame({"run": list("ABCD"), "V": [1, 2, 3, 4], "dP": [9, 31, 1e30, 1e30]})
-    >>> [(s.run, s.kind) for s in screen_codes(runs, Space({"V": Real(1, 4)}), ["dP"])]
-    [('C', 'penalty'), ('D', 'penalty')]
-    """
-    values = _values(runs, outputs)
-    flags = find_codes(Coordinates.of(runs, space), values, failure_values)
-    return _suspects(runs, outputs, values, flags, trusted)
-
-
-def _rules_out_zero(expected: np.ndarray, y: np.ndarray) -> bool:
-    """Tell whether zeros lie where the surface is sure of more than the smallest real value.
-
-    The zeros of a clipped output lie beyond that value.
-    """
-    above, below = y.min(where=y > 0, initial=np.inf), y.max(where=y < 0, initial=-np.inf)
-    is_clear = (expected > above).all(axis=1) | (expected < below).all(axis=1)
-    return bool(len(expected) and is_clear.mean() >= 0.5)
-
-
-def _values(runs: pd.DataFrame, outputs: list[str]) -> np.ndarray:
+    if not len(runs) or not outputs:
+        return []
     values = runs.reindex(columns=outputs).to_numpy(dtype=float, na_value=np.nan)
-    return np.where(np.isfinite(values), values, np.nan)
+    values = np.where(np.isfinite(values), values, np.nan)
+    x, names = coordinates(runs, space), runs["run"].tolist()
+    found: dict[int, list[Suspect]] = defaultdict(list)
+
+    def add(row: int, column: int, expected: float, kind: str, certain: bool) -> None:
+        value = float(values[row, column])
+        found[row].append(Suspect(names[row], outputs[column], value, expected, kind, certain))
+
+    is_code = find_codes(x, values, failure_values)
+    for row, column in np.argwhere(is_code).tolist():
+        is_large = abs(values[row, column]) >= _PENALTY
+        add(row, column, math.nan, "penalty" if is_large else "failure code", True)
+    is_left = ~is_code.any(axis=1)
+    is_copy = _is_copy(x, np.where(is_left[:, None], values, np.nan))
+    for column, output in enumerate(outputs):
+        rows = np.flatnonzero(is_left & np.isfinite(values[:, column]))
+        if len(rows) and x.size and not codes_only:
+            std = np.nan_to_num(np.broadcast_to((noise or {}).get(output, 0.0), len(runs))[rows])
+            for at, *finding in _findings(x[rows], values[rows, column], std, is_copy[rows]):
+                add(rows[at], column, *finding)
+
+    def gravity(suspect: Suspect) -> tuple[bool, ...]:
+        is_said = bool(is_declared(np.array(suspect.value), failure_values))
+        return is_said, suspect.certain, suspect.is_in_doubt
+
+    return [max(found[row], key=gravity) for row in sorted(found)]
 
 
-def _suspects(
-    runs: pd.DataFrame,
-    outputs: list[str],
-    values: np.ndarray,
-    flags: dict[tuple[int, int], Flag],
-    trusted: Collection[str],
-) -> list[Suspect]:
-    names, spared = runs["run"].tolist(), set(trusted)
-    order = sorted(flags, key=lambda at: (at[0], not flags[at].certain, outputs[at[1]]))
-    return [
-        Suspect(names[row], outputs[column], float(values[row, column]), expected, kind, certain)
-        for row, column in order
-        if names[row] not in spared
-        for kind, certain, expected in [flags[row, column]]
-    ]
+def _findings(
+    x: np.ndarray, y: np.ndarray, noise: np.ndarray, is_copy: np.ndarray
+) -> Iterator[tuple[int, float, str, bool]]:
+    with one_thread():
+        yield from find_outliers(x, y, noise, is_copy)
+        for row in np.flatnonzero(is_copy | find_possible_codes(x, y)).tolist():
+            yield row, math.nan, "possible code", False
+
+
+def _is_copy(x: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Mark unrelated designs with the same results in all outputs, as from a stale file.
+
+    They cannot confirm each other. A floor or a ceiling that several designs reach is no copy.
+    """
+    is_inside = (values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))
+    rows = np.flatnonzero(is_inside.all(axis=1))
+    is_copy = np.zeros(len(x), dtype=bool)
+    if values.shape[1] > 1 and len(rows):
+        _, group, counts = np.unique(values[rows], axis=0, return_inverse=True, return_counts=True)
+        commonest = rows[group.ravel() == counts.argmax()]
+        # On a grid, designs also tie by symmetry or rounding, but then in many small groups.
+        is_alone = len(commonest) > 2 * np.sort(counts)[:-1].max(initial=1)
+        is_copy[commonest] = is_alone and np.ptp(x[commonest], axis=0).all()
+    return is_copy

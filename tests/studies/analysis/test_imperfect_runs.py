@@ -3,9 +3,7 @@ import pandas as pd
 import pint
 import pytest
 
-from doe import FullFactorial, Real, Sobol, Space
-from studies import Study, load
-from surrogates import Kriging, Polynomial
+from hxopt import FullFactorial, Kriging, Polynomial, Real, Sobol, Space, Study, load
 
 DUCT = Space({"d": Real(5, 20), "V": Real(1, 6)})
 
@@ -96,15 +94,16 @@ def test_a_derived_goal_is_fitted_directly_where_that_is_better(tmp_path):
     assert load(tmp_path).predict({"x": 0.5, "y": 0.5})["f"][0] == pytest.approx(1.75, rel=0.01)
 
 
-def test_variables_that_move_together_are_reported_and_flagged(tmp_path):
+def test_variables_that_move_together_are_reported_and_kept_together(tmp_path):
     table = runs_of(duct, DUCT, Sobol(12))
     table["Re"] = (66 * table["d"] * table["V"]).round()
     space = Space(DUCT.variables | {"Re": Real(330, 7920)})
     result = run(tmp_path, space, data=table, surrogate=Polynomial(1))
     assert any("every run has Re == 66" in note for note in result.notes)
     front = result.pareto
-    is_off = (front["Re"] / (66 * front["d"] * front["V"]) - 1).abs() > 0.05
-    assert is_off.any() and front["extrapolated"][is_off].str.contains("tie").all()
+    assert (front["Re"] / (66 * front["d"] * front["V"])).tolist() == pytest.approx(
+        [1] * len(front), rel=0.05
+    )
 
 
 @pytest.mark.parametrize("unit", ["°C", "C", "℃"])
