@@ -1,0 +1,74 @@
+"""A model that costs next to nothing, and so is called directly, without storing runs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hxopt.errors import InputError
+from optim.functions import Forecast, Forecaster, evaluate
+from studies.problem.builtin import BuiltIn
+from studies.problem.problem import Problem
+from studies.problem.signatures import accepted
+from thermal.model import ThermalModel
+
+
+class FastModel(NamedTuple):
+    model: Any  # a thermal model or a function
+    vectorized: bool = False
+
+    def outputs(self, designs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+        """Return the outputs at every condition, side by side; NaN where the model fails."""
+        if isinstance(self.model, ThermalModel):
+            builtin = BuiltIn(self.model, problem.space, problem.conditions)
+            return pd.DataFrame(builtin.evaluate(designs).outputs)
+        found, errors = pd.DataFrame(index=range(len(designs))), list[Exception]()
+        for condition, values in (problem.conditions or {"": {}}).items():
+            inputs = designs.assign(**values)
+            outputs = self._call(inputs[accepted(self.model, inputs)], errors)
+            outputs = outputs.select_dtypes(["number", "bool"]).astype(float)
+            found = found.assign(**outputs)
+            if condition:
+                found = found.assign(**outputs.add_suffix(f"_{condition}"))
+        if errors and not len(found.columns):
+            name = getattr(self.model, "__name__", "The model")
+            raise InputError(f"{name} fails on every design: {errors[0]!r}.") from errors[0]
+        return found
+
+    def forecaster(self, problem: Problem) -> Forecaster:
+        def forecast(designs: pd.DataFrame) -> Forecast:
+            table = designs[problem.space.names].reset_index(drop=True)
+            outputs = self.outputs(table, problem).reindex(columns=problem.required)
+            table = pd.DataFrame({**table, **outputs})
+            return Forecast(problem.derive(table), {}, np.ones(len(table)))
+
+        return forecast
+
+    def _call(self, inputs: pd.DataFrame, errors: list[Exception]) -> pd.DataFrame:
+        """All rows at once, if the model takes them; else, or if that fails, one by one."""
+        if self.vectorized:
+            try:
+                with np.errstate(all="ignore"):
+                    return evaluate(self.model, inputs).drop(columns=inputs.columns)
+            except Exception as error:
+                errors.append(error)
+                if len(inputs) < 2:
+                    return pd.DataFrame(index=range(len(inputs)))
+            halves = inputs.iloc[: len(inputs) // 2], inputs.iloc[len(inputs) // 2 :]
+            return pd.concat([self._call(each, errors) for each in halves], ignore_index=True)
+        rows = []
+        for design in inputs.to_dict("records"):
+            try:
+                rows.append(dict(self.model(**design)))
+            except Exception as error:
+                errors.append(error)
+                rows.append({})
+        return pd.DataFrame(rows, index=range(len(rows)))
+
+
+def fast_model(problem: Problem, function: FastModel | None = None) -> Forecaster | None:
+    """Return the study's thermal model, or the `function` of a study that needs no surrogate."""
+    if builtin := BuiltIn.from_json(problem.builtin, problem.space):
+        return FastModel(builtin.model).forecaster(problem)
+    is_fast = function and function.model and problem.surrogates is None
+    return function.forecaster(problem) if function and is_fast else None
