@@ -11,6 +11,7 @@ Each has random numbers of its own, so a new one leaves the others' draws as the
 import argparse
 import math
 import re
+import sys
 import tempfile
 import time
 import traceback
@@ -134,7 +135,7 @@ def pick(rng, *options):
 @feature(1)
 def surrogate(case, rng):
     case.arguments |= {"budget": int(rng.integers(5, 13)), "seed": int(rng.integers(100))}
-    kinds = [None, None, Polynomial(), Polynomial(1), Kriging(), Kriging()]
+    kinds = [None, None, Polynomial(stepwise=True), Kriging(), Kriging()]
     case.arguments["surrogate"] = pick(rng, *kinds, hxopt.GeneticAggregation())
 
 
@@ -350,7 +351,7 @@ def good_designs(case, result, trusted=False):
     """The designs in the space that have a good run of the model at every condition."""
     runs = result.runs[result.runs["status"] == "ok"]
     if trusted:
-        runs = runs[~runs["run"].isin([each.run for each in result._findings.suspects])]
+        runs = runs[~runs["run"].isin([each.run for each in result._findings._screened.suspects])]
     found = {}
     for run in runs.to_dict("records"):
         if run.get("fidelity", "") in ("", "model") and is_inside(case, run):
@@ -409,11 +410,10 @@ def no_run_is_repeated(case, result):
         count = calls.stat().st_size if calls.exists() else 0
         assert count == sum(run.attempts for run in runs)
     made = set()
-    may_repeat = result._findings.suspects or case.flaws
     for run in case.stored():
         setting = (key(case, run.inputs), run.fidelity, run.condition)
         if not run.exclusion:
-            assert setting not in made or may_repeat or "exclusion" in case.drawn, run
+            assert setting not in made or (case.flaws and run.stage == "check"), run
             made.add(setting)
 
 
@@ -457,7 +457,8 @@ def the_verified_front_is_that_of_the_feasible_runs(case, result):
     points = {costs(design) for design in feasible.values()}
     front = {a for a in points if not any(b != a and all(np.less_equal(b, a)) for b in points)}
     found = [true_outputs(case, row) for row in result.verified_pareto.to_dict("records")]
-    assert set(map(costs, found)) == front, (found, front)
+    found = set(map(costs, found))
+    assert found == front, f"it lacks {front - found}, and should not have {found - front}"
 
 
 @check
@@ -509,6 +510,15 @@ def sitting(case, rng):
     return hxopt.load(folder)
 
 
+def last_error():
+    error = sys.exception()
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [
+        f"{Path(f.filename).name}:{f.lineno}" for f in frames if "site-packages" not in f.filename
+    ]
+    return f"{' > '.join(own[-5:])}\n    {error!r:.700}"
+
+
 def faults(seed, folder):
     """Return what the study of this seed has, and each thing that went wrong with it."""
     case, found = Case(Path(folder)), []
@@ -529,7 +539,7 @@ def faults(seed, folder):
             try:
                 each(case, result)
             except Exception:
-                found.append(f"{each.__name__}, {name}: {traceback.format_exc(-3)}")
+                found.append(f"{each.__name__}, {name}: {last_error()}")
 
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
@@ -541,7 +551,7 @@ def faults(seed, folder):
             if len(case.drawn) > count:
                 sit("after the changes")
         except Exception as error:  # every study that is drawn is valid, so a refusal counts too
-            found.append(f"{type(error).__name__}, raised: {traceback.format_exc(-4)}")
+            found.append(f"{type(error).__name__}, raised: {last_error()}")
     leaked = {w for w in said if not issubclass(w.category, UserWarning | ResourceWarning)}
     found += {
         f"{w.category.__name__}, warned: {w.message} ({w.filename}:{w.lineno})" for w in leaked

@@ -30,13 +30,12 @@ def ask(engine: Engine, n: int | None, fixed: Mapping[str, Any] | None = None) -
     if n is not None:
         require_count(n, "n")
     held = held_space(problem.space, fixed) if fixed is not None else None
-    options: dict[str, Any] = {"fixed": fixed} if fixed else {}
     each = max(1, len(problem.conditions))
     asked = [] if n else engine.hand_out()
     if held and asked:
         asked = list(compress(asked, held.allows(runs_table(asked, problem))))
     while (count := math.ceil(len(asked) / each)) < (n or 1):
-        if not (more := engine.ask(n and n - count, by_hand=True, **options)[0]):
+        if not (more := engine.ask(n and n - count, by_hand=True, fixed=fixed)[0]):
             is_spent = problem.budget is not None and spent(engine.table()) + 1 > problem.budget
             limit = "The budget" if is_spent else "The space"
             noun = "designs" if problem.conditions else "runs"

@@ -71,10 +71,11 @@ def matched(table: Table, problem: Problem, level: str = TOP) -> pd.DataFrame:
         [name for name in problem.space.names if name not in problem.earlier],
         " If all its rows had one value there, give that in earlier= (--earlier).",
     )
-    if level == TOP:  # a cheaper level may give some of the outputs only
+    marks = spelled(frame, "fidelity", problem.fidelities) if "fidelity" in frame else [None]
+    if level == TOP and {*marks} - {*problem.fidelities}:  # a cheaper level need not give all
         problem.check_outputs([str(name) for name in frame.columns], "the table")
     elif not {*problem.required, *problem.run_outputs()} & {*frame.columns}:
-        raise InputError(f"The table of {level!r} has none of the outputs {problem.required}.")
+        raise InputError(f"The table{level and f' of {level!r}'} has none of the outputs {problem.required}.")
     return _without_stubs(frame, problem)
 
 
@@ -107,10 +108,6 @@ def by_level(tables: Mapping[str, pd.DataFrame], problem: Problem) -> dict[str, 
                     "Keep them in one table."
                 )
     return split
-
-
-def check_data(frame: pd.DataFrame, problem: Problem) -> None:
-    by_level({TOP: frame}, problem)
 
 
 def _wanted(problem: Problem) -> list[str]:

@@ -162,7 +162,7 @@ def _series(
     name: str, entry: dict[str, Any], folder: RunFolder, file: str, last: int | None
 ) -> list[Any]:
     if "pattern" in entry:
-        if series := solver_files.search(folder.text(file), entry["pattern"], last):
+        if series := solver_files.search(folder, file, entry["pattern"], last):
             return series
         raise SolverError(f"Nothing in {file} matches '{entry['pattern']}', for output {name}.")
     rows, column = solver_files.rows(folder, file, last), entry.get("column", name)

@@ -8,8 +8,10 @@ import re
 from collections import deque
 from typing import Any
 
+from hxopt.errors import InputError
 from studies.evaluation.records import SolverError
 from studies.tables.results import read_rows
+from studies.tables.text import decode_log
 
 from .run_folder import RunFolder
 
@@ -33,9 +35,10 @@ def _cell(text: Any) -> Any:
     return _value(found) if found else text
 
 
-def search(text: str, pattern: str, last: int | None = 1) -> list[float | str]:
+def search(folder: RunFolder, name: str, pattern: str, last: int | None = 1) -> list[float | str]:
     """Return the number in, or else just after, each of the `last` matches; text if it is none."""
-    return [_number_at(found) for found in deque(re.finditer(pattern, text, re.M), last)]
+    # A match holds a large piece of the file, so only its number is kept.
+    return list(deque(map(_number_at, folder.finditer(name, pattern)), last))
 
 
 def _number_at(match: re.Match[str]) -> float | str:
@@ -53,15 +56,15 @@ def _number_at(match: re.Match[str]) -> float | str:
 
 def rows(folder: RunFolder, name: str, last: int | None = 1) -> list[dict[str, Any]]:
     """Return the `last` rows of a table. A JSON object is one row."""
-    text = folder.text(name)
-    if not text.strip():
+    data = folder.data(name)
+    start = decode_log(data[:1000]).lstrip("\ufeff").lstrip()
+    if not (start or decode_log(data).strip()):
         raise SolverError(f"The solver left {name} empty.")
-    if name.lower().endswith(".json") or text.lstrip().startswith("{"):
-        return [_read_json(text, name)]
+    if name.lower().endswith(".json") or start.startswith("{"):
+        return [_read_json(folder.text(name), name)]
     try:
-        data = folder.data(name)
         return read_rows(data, name, last)
-    except ValueError as error:
+    except InputError as error:
         raise SolverError(str(error)) from None
 
 
