@@ -143,6 +143,112 @@ def outlet(L, m, T):
     return -10 + (T + 10) * exp(-0.15 * L / m**0.8)
 
 
+def tube_bank_drop(V, D, pitch, rows):
+    fastest = V * pitch / (pitch - 1)
+    return rows * (0.25 + 0.118 / (pitch - 1) ** 1.08) * (70 * fastest * D) ** -0.16 * fastest**2
+
+
+def overall_coefficient(m, d, V, wall, fouling):
+    return 1 / (d**1.8 / (9e4 * m**0.8) + wall / 15e3 + 1 / (900 * V**0.6) + fouling)
+
+
+def rough_pipe_drop(m, d, L, roughness):
+    Re = 1.27e6 * m / d
+    return L * m**2 / d**5 / log(roughness / (3.7 * d) + 5.74 / Re**0.9) ** 2
+
+
+def heated_plate(q, H, emissivity):
+    return q / (1.1 * (q / H) ** 0.2 + 6.5 * emissivity)
+
+
+def coil_duty(V, rows, pitch, m, area, difference):
+    air = 1200 * V * area
+    UA = 1 / (pitch**0.8 / (5000 * V**0.55 * rows * area) + 1 / (4000 * m**0.8 * rows * area))
+    return air * difference * (1 - exp(-UA / air))
+
+
+def annual_cost(A, V, d, hours):
+    return 800 + 120 * A**0.8 + 0.02 * hours * A * V**2.8 / d**1.2
+
+
+def ripple(a, b):
+    return 3 + sin(5 * a) * cos(4 * b) + a
+
+
+def swell(a, b):
+    return sin(3 * a + 2 * b) + 0.6 * cos(7 * b) + 0.3 * a * b
+
+
+def resonance(a, b):
+    return 40 + 8 * sin(2.2 * a) + 5 * cos(1.3 * b) + a * b
+
+
+def rings(a, b):
+    return 2 + cos(6 * np.hypot(a - 0.2, b - 0.3))
+
+
+def twisted(a, b):
+    return 10 + a * sin(b) + b * cos(1.5 * a)
+
+
+def _spaced(x, first, last):
+    """A number for each input, in a column."""
+    return np.linspace(first, last, len(x))[:, None]
+
+
+def power_product(*x):
+    return np.prod(np.array(x) ** (0.5 * sin(_spaced(x, 1, 40))), axis=0)
+
+
+def sections_in_series(*x):
+    units = (np.array(x[1:]) ** 0.7 * _spaced(x[1:], 0.3, 1.2)).mean(axis=0)
+    return x[0] * (1 - exp(-2 * units / x[0] ** 0.4))
+
+
+def stepped_beam(*x):
+    width, height = np.array(x[::2]), np.array(x[1::2])
+    return (_spaced(width, 1, 0.1) ** 2 / (width * height**3)).sum(axis=0)
+
+
+def bowl(*x):
+    return ((np.array(x) - 0.5 - 0.3 * sin(_spaced(x, 1, 30))) ** 2).sum(axis=0)
+
+
+def fading_bowl(*x):
+    return (0.7 ** _spaced(x, 0, len(x)) * (np.array(x) - 0.35) ** 2).sum(axis=0) - 0.3
+
+
+def zdt1(*x):
+    g = 1 + 9 * np.mean(x[1:], axis=0)
+    return g - sqrt(g * x[0])
+
+
+def dtlz2(*x):
+    return (1 + ((np.array(x[2:]) - 0.5) ** 2).sum(axis=0)) * cos(pi * x[0] / 2) * sin(pi * x[1] / 2)
+
+
+def ridge(*x):
+    along = ((np.array(x) - 0.5) * cos(_spaced(x, 0, 20))).sum(axis=0) / sqrt(len(x))
+    return np.tanh(4 * along) + x[0] * x[1]
+
+
+def bent_plane(*x):
+    x = np.array(x)
+    return (_spaced(x, -1, 2) * x + 0.4 * sin(4 * x + _spaced(x, 0, 9)) + x * x[::-1]).sum(axis=0)
+
+
+def few_of_many(*x):
+    return friedman(*x[:5])
+
+
+def duty_of_many(*x):
+    return x[0] * x[1] ** 0.6 * (1 - exp(-x[2] / x[0])) * (1 + 0.01 * np.sum(x[3:], axis=0))
+
+
+def wave_of_many(*x):
+    return sin(5 * x[0]) + 2 * (x[1] - 0.6) ** 2 + 0.5 * x[2]
+
+
 UNIT = (0, 1)
 
 # The surfaces were developed on these, and on the CFD tables.
@@ -182,6 +288,39 @@ AWKWARD = {
     outlet: [(1, 10), (0.3, 2), (15, 35)],
 }  # fmt: skip
 
+THERMAL = {
+    tube_bank_drop: [(1, 6), (6, 25), (1.25, 3), (2, 10)],
+    overall_coefficient: [(0.05, 0.6), (6, 20), (0.3, 3), (0.5, 2), (1e-5, 4e-4)],
+    rough_pipe_drop: [(0.1, 1), (8, 25), (1, 6), (0.002, 0.1)],
+    heated_plate: [(50, 1000), (0.05, 1), (0.1, 0.95)],
+    coil_duty: [(1, 4), (1, 6), (1.5, 4), (0.1, 0.6), (0.2, 0.8), (10, 40)],
+    annual_cost: [(5, 50), (0.5, 3), (8, 25), (2000, 8000)],
+}  # fmt: skip
+
+WAVY = {
+    ripple: [UNIT] * 2,
+    swell: [(0.2, 1.7), (0.5, 1.5)],
+    resonance: [(1, 5), (2, 8)],
+    rings: [UNIT] * 2,
+    twisted: [(1, 5), (1, 6)],
+}  # fmt: skip
+
+# These take any number of inputs, each within the same bounds.
+MANY_INPUTS = {
+    power_product: (1, 3),
+    sections_in_series: (0.5, 3),
+    stepped_beam: (1, 2.5),
+    bowl: UNIT,
+    fading_bowl: UNIT,
+    zdt1: UNIT,
+    dtlz2: UNIT,
+    ridge: UNIT,
+    bent_plane: (1, 2),
+    few_of_many: UNIT,
+    duty_of_many: (1, 4),
+    wave_of_many: UNIT,
+}  # fmt: skip
+
 _PITCHES = ["S_t", "S_w", "S_s"]
 _ALL = ["D_t", "D_w", *_PITCHES, "S_L", "V"]
 
@@ -201,8 +340,9 @@ def function_case(function, bounds, seed, runs=None):
 
     low, high = np.array(bounds, dtype=float).T
     d, rng = len(low), np.random.default_rng(seed)
-    train = qmc.LatinHypercube(d, optimization="random-cd", rng=rng).random(runs or 10 * d)
-    corners = rng.permutation(2**d)[:256, None] >> np.arange(d) & 1
+    optimization = "random-cd" if d <= 10 else None  # it is slow, and gains little with more
+    train = qmc.LatinHypercube(d, optimization=optimization, rng=rng).random(runs or 10 * d)
+    corners = rng.choice(2**d, min(2**d, 256), replace=False)[:, None] >> np.arange(d) & 1
     parts = [low + (high - low) * u for u in (train, rng.random((1000, d)), corners)]
     return [(x, function(*x.T)) for x in parts]
 
