@@ -224,7 +224,9 @@ def zdt1(*x):
 
 
 def dtlz2(*x):
-    return (1 + ((np.array(x[2:]) - 0.5) ** 2).sum(axis=0)) * cos(pi * x[0] / 2) * sin(pi * x[1] / 2)
+    return (
+        (1 + ((np.array(x[2:]) - 0.5) ** 2).sum(axis=0)) * cos(pi * x[0] / 2) * sin(pi * x[1] / 2)
+    )
 
 
 def ridge(*x):

@@ -5,8 +5,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from surrogates.base import State
-from surrogates.blend import KRIGING, blend_state
-from surrogates.genes import Genes
+from surrogates.blend import blend_state
 from surrogates.inputs import Array
 from surrogates.kriging import describe_transforms, size_note
 from surrogates.population import Population
@@ -52,12 +51,16 @@ class GeneticAggregation(WarpedSurface):
     def _search_sample(self, sample: Sample) -> State:
         seed = check_random_state(self.random_state).randint(2**31 - 1)
         population = Population(sample, np.random.default_rng(seed))
+        population.try_kernel("anova")
         if sample.is_part or sample.n < 4 or not sample.y_span:
             # What suits a part of a large table says little about the whole; Kriging scales best.
-            population.add(Genes(KRIGING, "anova", power_law=population.lead.power_law))
             blend = population.blend(2)
         else:
-            population.evolve(_GENERATIONS)
+            for kernel in ("gaussian", "matern52", "matern32"):
+                population.try_kernel(kernel)
+            population.try_oblique_axis()
+            if sample.run_noise is None:  # only Kriging weighs each run by its error
+                population.evolve(_GENERATIONS)
             blend = population.blend(_MOST_MEMBERS)
         return blend_state(sample, [(w, each.genes.kind, each.model.settings) for w, each in blend])
 

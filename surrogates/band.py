@@ -13,12 +13,13 @@ from surrogates.warping import Sample
 class Band:
     """The corrections for one sample, whose leave-one-out standard deviations are `typical`."""
 
-    def __init__(self, sample: Sample, typical: Array) -> None:
-        crowding = min((sample.d + 1) / sample.n, 0.5)
-        # The hyperparameters were fitted to the same runs.
-        self._inflation = 1.15 * (1 + 2 * crowding)
-        # With two runs for each input, a slope and a bend for each can explain nearly any table.
-        self._unseen = 0.35 * (2 * crowding) ** 7 * sample.v.std()
+    def __init__(self, sample: Sample, typical: Array, crowding: float | None) -> None:
+        if crowding is None:  # as release 0.2.0, which learned bends from however few runs
+            crowding = min((sample.d + 1) / sample.n, 0.5)
+            self._inflation = 1.15 * (1 + 2 * crowding)
+            self._unseen = 0.35 * (2 * crowding) ** 7 * sample.v.std()
+        else:  # the hyperparameters were fitted to the same runs
+            self._inflation, self._unseen = 1.15 * (1 + 1.6 * crowding), 0.0
         self._typical = max(float(np.median(typical)), 1e-300)
         self._centre, variances = sample.u.mean(axis=0), sample.u.var(axis=0)
         self._weights = 1 / np.where(variances, variances, np.inf) / max((variances > 0).sum(), 1)

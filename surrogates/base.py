@@ -31,7 +31,9 @@ def checked_output(y: Any, rows: int) -> Array:
     """The output as a vector of finite numbers, one for each row."""
     if y is None:
         raise InputError("A surface requires y to be passed, but the target y is None.")
-    y = column_or_1d(checked_array(y, ensure_2d=False, dtype=float, input_name="y"), warn=True)
+    y = checked_array(y, ensure_2d=False, dtype=float, input_name="y")
+    if y.ndim != 1:
+        y = column_or_1d(y, warn=True)
     if len(y) != rows:
         raise InputError(f"X has {rows} rows but y has {len(y)}: give one output for each row.")
     return np.array(y)

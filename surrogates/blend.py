@@ -9,7 +9,7 @@ from surrogates.base import State
 from surrogates.inputs import Array
 from surrogates.process import Hyperparameters, Process
 from surrogates.smoothers import SMOOTHERS, Smoother, SmootherSettings
-from surrogates.warping import Sample, unwarp
+from surrogates.warping import Sample
 
 KRIGING = "Kriging"
 
@@ -20,14 +20,13 @@ def blend_state(sample: Sample, members: Iterable[tuple[float, str, Settings]]) 
     """Return the data from which a `Blend` is built, given each member's weight and kind."""
     members = sorted(members, key=lambda member: -member[0])
     bend = sum(weight * settings.output_bend for weight, _, settings in members)
-    power_law = any(getattr(settings, "power_law", False) for *_, settings in members)
     return {
         "members": [{"weight": w, "kind": kind, "settings": asdict(s)} for w, kind, s in members],
         "disagreement": 3.0,  # members of one table err alike, so their variance is too small
-        # A logarithmic output magnifies whatever overshoots the runs, so it is given less room.
-        "reach": 1.1 / float(np.sqrt(unwarp(np.array([0.0, 1.0]), bend)[1].max())),
+        "reach": 0.2,  # these two say how soon a prediction levels off: see `_room_beyond`
+        "reach power": 2,
         # Whether the runs level off towards zero, and are not just positive so far.
-        "positive": bool(power_law and bend > 0.7 * sample.output_log_bend > 0),
+        "positive": bool(bend > 0.7 * sample.output_log_bend > 0),
     }
 
 
@@ -52,7 +51,8 @@ class Blend:
         self._is_kriging = np.array([kind == KRIGING for kind in self.kinds])
         self._leeway = 2 * np.sqrt(np.mean(self.processes[0].errors ** 2))
         self._disagreement = state.get("disagreement", 1.0)
-        self._reach = state.get("reach", np.inf) * _room_beyond(sample.v, self.errors)
+        room = _room_beyond(sample.v, self.errors, state.get("reach power", 1))
+        self._reach = state.get("reach", np.inf) * room
 
     def predict(self, u: Array, with_std: bool, noise: bool) -> tuple[Array, Array | float]:
         """Return the mean, which levels off far beyond the runs, and its standard deviation."""
@@ -79,10 +79,11 @@ class Blend:
         return mean, np.sqrt(own**2 + self._disagreement * self.weights @ (means - mean) ** 2)
 
 
-def _room_beyond(v: Array, errors: Array) -> Array:
+def _room_beyond(v: Array, errors: Array, power: float) -> Array:
     """Return how far a prediction may go below and above the runs, in proportion.
 
     Runs that crowd at an end suggest a plateau. The better the fit, the further it is trusted.
     """
     gaps = np.abs(np.quantile(v, [1 / 8, 7 / 8]) - [0, 1])
-    return np.asarray((gaps + 0.05) * (v.std() + 1e-12) / (np.sqrt(np.mean(errors**2)) + 1e-12))
+    quality = (v.std() + 1e-12) / (np.sqrt(np.mean(errors**2)) + 1e-12)
+    return np.asarray((gaps + 0.05) * quality**power)

@@ -12,6 +12,7 @@ import numpy as np
 
 from surrogates.base import State
 from surrogates.inputs import Array
+from surrogates.kernels import radial
 from surrogates.particles import resample, sample_posterior
 from surrogates.warping import unwarp, warp
 
@@ -123,8 +124,7 @@ class Model:
 
     def _covariance(self, z: Array, pairs: tuple[Array, ...]) -> Array:
         _, fixed, smooth, factor, _, scales = self._parameters(z)
-        r = np.sqrt(np.tensordot(5 * scales**2, pairs[0], 1))
-        k = (1 + r + r * r / 3) * np.exp(-r)  # Matérn 5/2
+        k = radial("matern52", np.tensordot(scales**2, pairs[0], 1))[0]
         k *= smooth[:, None, None] + factor[:, None, None] * pairs[1][1]
         return k + np.tensordot(fixed, pairs[1], 1) + _CONSTANT
 

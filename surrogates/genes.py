@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from surrogates.blend import KRIGING
 from surrogates.likelihood import SCALES
 from surrogates.smoothers import SMOOTHERS
 
-OBLIQUE = "oblique"
 FORMS = {kind: model.forms for kind, model in SMOOTHERS.items()}
 
 _STEPS: dict[str, tuple[float, ...]] = {
@@ -28,27 +26,20 @@ class Genes:
     focus: float = 1.0  # how far distances follow the inputs' importance; 0 weighs all alike
     width: float = 2.0
     ridge: float = 1e-5
-    power_law: bool = False  # whether Kriging expects one
 
     def expressed(self) -> "Genes":
         """Reset the genes that this kind ignores, so that equal models compare equal."""
         return replace(self, width=1.0) if self.kind == "polynomial" else self
 
 
-def founders(power_law: bool) -> list[Genes]:
-    """Return the first generation: every kind and form. Kriging's likelihood sets the rest."""
-    forms = ("matern52", "gaussian", "anova", "matern32", OBLIQUE)
-    kriging = [Genes(KRIGING, form, power_law=power_law) for form in forms]
-    fixed = [
-        Genes(KRIGING, "anova", "log", "log", power_law=True),
-        Genes(KRIGING, "gaussian", "plain", "plain"),
-    ]
-    return kriging + fixed + [Genes(kind, form) for kind, forms in FORMS.items() for form in forms]
+def founders() -> list[Genes]:
+    """Return the first generation of the kinds that evolve: one of every form."""
+    return [Genes(kind, form) for kind, forms in FORMS.items() for form in forms]
 
 
 def crossed(mother: Genes, father: Genes, rng: np.random.Generator) -> Genes:
     """The mother's kind, and each other gene from either parent."""
-    shared = [each.name for each in fields(Genes)][1 if mother.kind == father.kind else 2 : -1]
+    shared = [each.name for each in fields(Genes)][1 if mother.kind == father.kind else 2 :]
     return replace(mother, **{name: getattr(father, name) for name in shared if rng.random() < 0.3})
 
 

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
 from hxopt.errors import InputError
@@ -18,6 +19,7 @@ class Hints:
     noise: float | None = None  # standard deviation in the output's unit; None if unknown
     offset_inputs: tuple[str | int, ...] = ()  # names or positions of those with an arbitrary zero
     offset_output: bool = False
+    run_noise: tuple[float, ...] | None = None  # that of each run, if they differ about `noise`
 
 
 def with_noise(estimator: Any, std: float | None) -> Any:
@@ -29,6 +31,21 @@ def with_noise(estimator: Any, std: float | None) -> Any:
     if std is not None and not (isinstance(std, Real) and np.isfinite(std) and std >= 0):
         raise InputError(f"The noise must be a standard deviation of 0 or more, not {std!r}.")
     return with_hints(estimator, noise=None if std is None else float(std))
+
+
+def with_run_noise(estimator: Any, stds: ArrayLike) -> Any:
+    """Return an unfitted copy for a table whose runs have these standard deviations."""
+    stds = np.asarray(stds, dtype=float)
+    if not (np.isfinite(stds) & (stds >= 0)).all():
+        raise InputError("Each run's noise must be a standard deviation of 0 or more.")
+    own = tuple(stds.tolist()) if np.ptp(stds) else None
+    return with_hints(estimator, noise=float(np.median(stds) or stds.mean()), run_noise=own)
+
+
+def for_rows(estimator: Any, rows: NDArray[Any]) -> Any:
+    """Return the estimator for these rows of the table that it was set up for."""
+    stds = hints_of(estimator).run_noise
+    return estimator if stds is None else with_run_noise(estimator, np.array(stds)[rows])
 
 
 def without_origin(estimator: Any, columns: Iterable[str | int] = (), output: bool = False) -> Any:

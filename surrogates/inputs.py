@@ -16,6 +16,10 @@ Array = NDArray[np.float64]
 
 def checked_array(values: Any, **options: Any) -> NDArray[Any]:
     """Return scikit-learn's `check_array` of the values, with its refusals as `InputError`."""
+    plain = values.to_numpy() if type(values) is pd.Series else values
+    is_plain = type(plain) is np.ndarray and plain.dtype == np.float64 and plain.size
+    if is_plain and plain.ndim == 1 + options.get("ensure_2d", True) and np.isfinite(plain).all():
+        return plain  # the check takes longer than a small prediction
     try:
         return np.asarray(check_array(values, **options))
     except ValueError as error:
@@ -132,7 +136,7 @@ class Encoder:
         elif self.levels:
             X = checked_array(np.asarray(X, dtype=object), dtype=None, ensure_all_finite=False)
         elif not (type(X) is np.ndarray and X.ndim == 2 and X.dtype == np.float64):
-            X = checked_array(X, input_name="X")  # too slow for a search's many small calls
+            X = checked_array(X, input_name="X")
         if X.shape[1] != len(self.names):
             raise InputError(
                 f"X has {X.shape[1]} features, but {self.owner} is expecting "

@@ -13,17 +13,24 @@ KERNELS = ("gaussian", "matern52", "matern32", "anova")
 Pullback = Callable[[Array], tuple[Array, Array, float]]
 
 
-def _radial(kernel: str, squared: Array, with_slope: bool) -> tuple[Array, Array]:
+def radial(kernel: str, squared: Array, with_slope: bool = False) -> tuple[Array, Array]:
     """k(r²) and, if asked for, -2 dk/d(r²). Rasmussen and Williams, eqs. 4.9 and 4.17."""
     if kernel == "gaussian":
-        k = np.exp(np.maximum(-0.5 * squared, -100))  # subnormal numbers are slow
-        return k, k
-    r = np.sqrt((5 if kernel == "matern52" else 3) * squared)
-    decay = np.exp(-np.minimum(r, 100))
-    k = (1 + r) * decay
+        k = np.minimum(squared, 200)  # subnormal numbers are slow
+        k *= -0.5
+        return np.exp(k, out=k), k
+    # In place, since this is the inner loop of every fit and every prediction.
+    r = (5 if kernel == "matern52" else 3) * squared
+    decay = np.minimum(np.sqrt(r, out=r), 100)
+    np.exp(np.negative(decay, out=decay), out=decay)
+    r += 1
+    k = np.multiply(r, decay, out=r)
     if kernel == "matern32":
         return k, 3 * decay if with_slope else k
-    return k + 5 / 3 * squared * decay, 5 / 3 * k if with_slope else k
+    decay *= squared
+    decay *= 5 / 3
+    decay += k
+    return decay, 5 / 3 * k if with_slope else k
 
 
 def _shares(scales: Array) -> Array:
@@ -37,7 +44,7 @@ def correlation(kernel: str, a: Array, b: Array, scales: Array, sharpness: float
     small shares s it is a sum of curves in single inputs, with weaker interactions.
     """
     if kernel != "anova":
-        return _radial(kernel, cdist(a * scales, b * scales, "sqeuclidean"), False)[0]
+        return radial(kernel, cdist(a * scales, b * scales, "sqeuclidean"))[0]
     k = np.ones((len(a), len(b)))
     stretch = sharpness / np.sqrt(2)
     for p, q, share in zip(a.T * stretch, b.T * stretch, _shares(scales), strict=True):
@@ -57,7 +64,7 @@ def correlation_with_pullback(
     if kernel == "anova":
         return _anova_with_pullback(w, scales, sharpness)
     z = w * scales
-    k, slope = _radial(kernel, cdist(z, z, "sqeuclidean"), True)
+    k, slope = radial(kernel, cdist(z, z, "sqeuclidean"), True)
 
     def pullback(outer: Array) -> tuple[Array, Array, float]:
         m = outer * slope

@@ -1,6 +1,5 @@
 """Kriging with learned warping of the inputs and the output."""
 
-from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -10,7 +9,7 @@ from surrogates.base import State
 from surrogates.blend import KRIGING, blend_state
 from surrogates.inputs import Array, require_choice
 from surrogates.kernels import KERNELS
-from surrogates.likelihood import Structure, estimate, posterior_weights
+from surrogates.likelihood import Structure, estimate_on_each_axes, posterior_weights
 from surrogates.process import EXACT_ROWS, Hyperparameters
 from surrogates.smoothers import SmootherSettings
 from surrogates.warped_surface import WarpedSurface
@@ -44,16 +43,17 @@ def describe_transforms(settings: Hyperparameters | SmootherSettings, sample: Sa
 class Kriging(WarpedSurface):
     """A Gaussian process with a length scale and a monotone warp for each input.
 
-    Two models are averaged by their probability: one that expects a power law, and one that does
-    not depend on where a unit has its zero.
+    Three models are averaged by their probability: on logarithmic axes, which suit a power law, on
+    plain axes, and on learned ones. The last needs more than two runs for each input.
 
     Parameters
     ----------
     kernel : {"auto", "matern52", "matern32", "gaussian", "anova"}
         The correlation function. "anova" is a sum of curves in single inputs, with weaker
-        interactions. "auto" gives the first model Matérn 5/2 and the second the Gaussian.
+        interactions. "auto" is Matérn 5/2 on logarithmic axes, and else the Gaussian.
     trend : {"linear", "constant"}
-        What the surface returns to away from the runs.
+        What the surface returns to away from the runs. Each input's line may curve: by its warp,
+        or on fixed axes by a squared term.
     nugget : float, optional
         The noise's variance as a share of the process's. None estimates it, and 0 interpolates.
     warp : bool
@@ -122,16 +122,11 @@ class Kriging(WarpedSurface):
         output = "learned" if self.log_output is None else "log" if self.log_output else "plain"
         inputs = "learned" if self.warp else "plain"
         structure = Structure(self.kernel, self.trend == "linear", inputs, output, self.nugget)
-        # Two unlike models: one expects a power law, and the other knows no origin.
-        structures = [replace(structure, power_law=sample.has_origin), structure]
-        if self.kernel == "auto":
-            kernels = zip(structures, ("matern52", "gaussian"), strict=True)
-            structures = [replace(each, kernel=kernel) for each, kernel in kernels]
-        fits = [estimate(sample, each) for each in dict.fromkeys(structures)]
-        weights = posterior_weights(fits)
+        fits = estimate_on_each_axes(sample, structure)
+        weights = posterior_weights(sample, fits)
         weights[weights < _LEAST_WEIGHT] = 0
-        members = zip((weights / weights.sum()).tolist(), fits, strict=True)
-        return blend_state(sample, [(w, KRIGING, fit[0]) for w, fit in members if w])
+        members = zip((weights / weights.sum()).tolist(), fits.values(), strict=True)
+        return blend_state(sample, [(w, KRIGING, fit.settings) for w, fit in members if w])
 
     def _describe(self) -> str:
         models = (describe_transforms(each.settings, self._sample) for each in self._blend.models)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from surrogates.inputs import Array
 from surrogates.kernels import Pullback
-from surrogates.likelihood import MOST_STEPS, Posterior, Structure
+from surrogates.likelihood import MOST_STEPS, Fit, Posterior, Structure
 from surrogates.process import Hyperparameters
 from surrogates.warping import Sample
 
@@ -25,7 +25,7 @@ class ObliquePosterior(Posterior):
         super().__init__(sample, structure)
         self.units = _PRIOR_WIDTH * np.array(lead.scales)
 
-    def __call__(self, theta: Array) -> tuple[float, Array]:
+    def __call__(self, theta: Array, with_gradient: bool = True) -> tuple[float, Array]:
         usual, own = theta[: -self.sample.d], theta[-self.sample.d :]
         self._direction = own * self.units
         value, gradient = super().__call__(usual)
@@ -44,7 +44,7 @@ class ObliquePosterior(Posterior):
 
         return k, pullback
 
-    def climb(self, start: Array) -> tuple[float, Array]:
+    def search(self, start: Array) -> tuple[float, Array]:
         bounds = [*zip(self.low, self.high, strict=True), *[(-50, 50)] * self.sample.d]
         found = minimize(
             self, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": MOST_STEPS}
@@ -52,27 +52,20 @@ class ObliquePosterior(Posterior):
         return float(found.fun), found.x
 
 
-def estimate_oblique(
-    sample: Sample,
-    lead: Hyperparameters,
-    lead_value: float,
-    rng: np.random.Generator,
-) -> tuple[Hyperparameters, float] | None:
-    """Refit `lead` with the extra axis. None unless the runs clearly ask for it."""
+def estimate_oblique(sample: Sample, usual: Fit, rng: np.random.Generator) -> Fit | None:
+    """Refit a model with the extra axis. None unless the runs clearly ask for it."""
+    lead, lead_value = usual
     d = sample.d
     if d < 2 or sample.n < 2 * (3 * d + 4):  # two runs for each hyperparameter
         return None
-    structure = Structure(lead.kernel, power_law=lead.power_law)
+    structure = Structure(lead.kernel)
     posterior = ObliquePosterior(sample, structure, lead)
     # The gradient vanishes with the direction, so the search cannot start from none.
     # The lead's output bend may only stand in for the missing axis, so one start is without it.
     leads = lead, replace(lead, output_bend=0.0)
     starts = [np.append(posterior.vector(each), rng.normal(0, 0.3, d)) for each in leads]
-    value, theta = min(map(posterior.climb, starts), key=lambda found: found[0])
+    value, theta = min(map(posterior.search, starts), key=lambda found: found[0])
     if lead_value - value < d / 2 * np.log(sample.n):  # Schwarz's price for d more parameters
         return None
-    smooth = ObliquePosterior(sample, replace(structure, kernel="gaussian"), lead)
-    if (other := smooth.climb(theta))[0] < value:
-        posterior, (value, theta) = smooth, other
     direction = (theta[-d:] * posterior.units).tolist()
-    return replace(posterior.settings(theta[:-d]), direction=direction), value
+    return Fit(replace(posterior.settings(theta[:-d]), direction=direction), value)

@@ -8,11 +8,11 @@ from scipy.optimize import nnls
 
 from hxopt.errors import InputError
 from surrogates.blend import KRIGING
-from surrogates.genes import FORMS, OBLIQUE, Genes, crossed, founders, mutated
+from surrogates.genes import FORMS, Genes, crossed, founders, mutated
 from surrogates.inputs import Array
-from surrogates.likelihood import Structure, estimate, posterior_weights
+from surrogates.likelihood import Fit, Structure, estimate, estimate_on_each_axes, posterior_weights
 from surrogates.oblique import estimate_oblique
-from surrogates.process import Hyperparameters, Process
+from surrogates.process import Process
 from surrogates.smoothers import SMOOTHERS, Smoother, SmootherSettings
 from surrogates.warping import Sample
 
@@ -39,11 +39,29 @@ class Population:
         self.sample, self.rng = sample, rng
         self._tried: dict[Genes, Member | None] = {}
         self._probes = self._choose_probes()
-        self._fits: dict[Genes, tuple[Hyperparameters, float]] = {}
-        self.add(Genes(KRIGING, "matern52", power_law=True))
-        self.add(Genes(KRIGING, "gaussian"))
-        fits = list(self._fits.values())
-        self.lead, self._lead_value = fits[posterior_weights(fits).argmax()]
+        self._fits = estimate_on_each_axes(sample, Structure("auto"))
+        self._lead_axes = list(self._fits)[posterior_weights(sample, self._fits).argmax()]
+        self.lead = self._fits[self._lead_axes].settings
+
+        for structure, fit in self._fits.items():
+            self._add_kriging(structure, fit)
+
+    def try_kernel(self, kernel: str) -> None:
+        """Add Kriging with this kernel, on the axes that suit the runs best."""
+        if (structure := replace(self._lead_axes, kernel=kernel)) not in self._fits:
+            self._add_kriging(structure, estimate(self.sample, structure, self.lead))
+
+    def try_oblique_axis(self) -> None:
+        """Add Kriging with one more axis, if the runs clearly ask for it."""
+        usual = self._fits.get(Structure("gaussian"))
+        if usual and (fit := estimate_oblique(self.sample, usual, self.rng)):
+            self._add_kriging(Structure("oblique"), fit)
+
+    def _add_kriging(self, structure: Structure, fit: Fit) -> None:
+        genes = Genes(KRIGING, structure.kernel, structure.inputs, structure.output)
+        model = Process(fit.settings, self.sample)
+        self._fits[structure] = fit
+        self._tried[genes] = Member(genes, model, model.predict(self._probes)[0])
 
     @property
     def members(self) -> list[Member]:
@@ -51,7 +69,7 @@ class Population:
 
     def evolve(self, generations: int) -> None:
         """Each kind breeds from its own fittest, so that none dies out; fathers are of any kind."""
-        for genes in founders(self.lead.power_law):
+        for genes in founders():
             self.add(genes)
         for _ in range(generations):
             members = self.members
@@ -69,8 +87,6 @@ class Population:
             genes = replace(genes, output="plain")
         if genes.inputs == "log" and not self.sample.log_bends.any():
             genes = replace(genes, inputs="plain")
-        if not self.sample.has_origin:
-            genes = replace(genes, power_law=False)
         if genes not in self._tried:
             self._tried[genes] = self._fitted(genes)
 
@@ -102,12 +118,15 @@ class Population:
         return sorted(pairs, key=lambda pair: -pair[0])
 
     def _probabilities(self, members: list[Member]) -> Array:
-        """Return weights by the posterior, which only Kriging on learned axes has."""
+        """Return weights by the posterior, which only Kriging has."""
+        known = dict(zip(self._fits, posterior_weights(self.sample, self._fits), strict=True))
         genes = [member.genes for member in members]
-        learned = [i for i, g in enumerate(genes) if g.kind == KRIGING and g.inputs == "learned"]
-        weights = np.zeros(len(members))
-        weights[learned] = posterior_weights([self._fits[genes[i]] for i in learned])
-        return weights
+        return np.array(
+            [
+                known[Structure(g.form, True, g.inputs, g.output)] if g.kind == KRIGING else 0.0
+                for g in genes
+            ]
+        )
 
     def _loss_matrix(self, members: list[Member]) -> Array:
         """L, such that a blend with weights w has the expected squared error w'Lw.
@@ -115,6 +134,9 @@ class Population:
         Each member's roughness, how far it strays from the others away from the runs, is added.
         """
         errors = np.array([member.model.errors for member in members])
+        if (noise := self.sample.run_noise) is not None:  # a vague run says little of a member
+            weights = 1 / np.hypot(noise, np.median(np.abs(errors)))
+            errors *= weights / weights.mean()
         # Otherwise the one or two runs that nothing predicts would decide the blend.
         cap = 2.5 * np.abs(errors).mean(axis=1, keepdims=True)
         errors = np.clip(errors, -cap, cap)
@@ -134,13 +156,6 @@ class Population:
 
     def _fitted(self, genes: Genes) -> Member | None:
         """None for a model that these runs cannot support."""
-        model: Process | Smoother
-        if genes.kind == KRIGING:
-            if (fit := self._estimate(genes)) is None:
-                return None
-            self._fits[genes] = fit
-            model = Process(fit[0], self.sample)
-            return Member(genes, model, model.predict(self._probes)[0])
         if not self._enough_runs(genes):
             return None
         try:
@@ -154,13 +169,6 @@ class Population:
     def _enough_runs(self, genes: Genes) -> bool:
         degree = FORMS[genes.kind].index(genes.form) + 1 if genes.kind == "polynomial" else 1
         return comb(self.sample.d + degree, degree) < min(self.sample.n - 1, _MOST_TERMS)
-
-    def _estimate(self, genes: Genes) -> tuple[Hyperparameters, float] | None:
-        if genes.form == OBLIQUE:
-            return estimate_oblique(self.sample, self.lead, self._lead_value, self.rng)
-        structure = Structure(genes.form, True, genes.inputs, genes.output, None, genes.power_law)
-        has_lead = len(self._fits) >= 2 and genes.inputs == "learned"
-        return estimate(self.sample, structure, self.lead if has_lead else None)
 
     def _smoother_settings(self, genes: Genes) -> SmootherSettings:
         sample, lead = self.sample, self.lead

@@ -27,23 +27,30 @@ class Hyperparameters:
     inflation: float | None = 1.0  # of the band, as saved by release 0.1.0; None uses `Band`
     direction: list[float] | None = None  # of one more axis, which mixes the inputs
     variance: float | None = None  # of the process, where a known noise fixes it
-    power_law: bool = False  # whether the bends were expected to give logarithmic axes
+    power_law: bool = False  # saved by release 0.2.0, and of no effect
+    curvature: float = 0.0  # variance of the coefficients of the trend's squares
+    crowding: float | None = None  # slopes and bends for each run, for `Band`
 
 
-def inverse_factor(k: Array, nugget: float) -> Array:
-    """L⁻¹, where L Lᵀ = k + nugget I. The nugget grows if rounding leaves that indefinite."""
-    while nugget < 1e6:
+def squares(w: Array) -> Array:
+    """Return the trend's squared terms, with a mean of 0 over the centred unit box."""
+    return w * w - 1 / 12
+
+
+def inverse_factor(k: Array, nugget: Array | float) -> Array:
+    """L⁻¹, where L Lᵀ = k + diag(nugget). The nugget grows if rounding leaves that indefinite."""
+    for _ in range(20):
         loaded = k.copy()
         loaded.flat[:: len(k) + 1] += nugget
         factor, failed = lapack.dpotrf(loaded.T, lower=True, overwrite_a=True)
         if not failed:
             return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        nugget = max(10 * nugget, 1e-13)
+        nugget = np.maximum(10 * nugget, 1e-13)
     raise InputError("Kriging's correlation matrix cannot be factorised: check the inputs.")
 
 
 class Process:
-    """Ordinary Kriging with a random linear trend. Rasmussen and Williams, sections 2.7 and 5.4.2.
+    """Ordinary Kriging with a random trend. Rasmussen and Williams, sections 2.7 and 5.4.2.
 
     Above `EXACT_ROWS` runs it is the projected process of their section 8.3.4.
     """
@@ -54,6 +61,7 @@ class Process:
         w = warp(sample.u, self._bends) - 0.5
         t = warp(sample.v, settings.output_bend)
         self._spread = t.std()
+        self._nuggets = settings.nugget * sample.noise_shares(settings.output_bend)[0]
         self._exact = sample.n <= EXACT_ROWS
         self._centres = w if self._exact else w[spread_rows(sample.u, _INDUCING_ROWS)]
         errors, variances = self._condition(w, t) if self._exact else self._project(w, t)
@@ -62,7 +70,7 @@ class Process:
         self.noise_std = float(np.sqrt(settings.nugget * self._variance))
         left_out, slope = unwarp(t - errors, settings.output_bend)
         self.errors, self.std = sample.v - left_out, slope * self.warped_std
-        self._band = Band(sample, self.warped_std)
+        self._band = Band(sample, self.warped_std, settings.crowding)
 
     def _covariance(self, w: Array, others: Array | None = None) -> Array:
         s = self.settings
@@ -71,11 +79,15 @@ class Process:
         if s.direction is not None:
             a, b, scales = np.c_[a, a @ s.direction], np.c_[b, b @ s.direction], np.r_[scales, 1]
         k = correlation(s.kernel, a, b, scales, s.sharpness)
-        k += (s.trend * w) @ others.T
+        k += self._trend_terms(w) @ self._trend_terms(others).T
         return k
 
+    def _trend_terms(self, w: Array) -> Array:
+        s = self.settings
+        return np.concatenate([s.trend**0.5 * w, s.curvature**0.5 * squares(w)], axis=1)
+
     def _condition(self, w: Array, t: Array) -> tuple[Array, Array]:
-        self._root = root = inverse_factor(self._covariance(w), self.settings.nugget)
+        self._root = root = inverse_factor(self._covariance(w), self._nuggets)
         self._ones = ones = root.sum(axis=1)
         white = root @ t
         self._mean = ones @ white / (ones @ ones)
@@ -91,21 +103,22 @@ class Process:
         blocks = np.array_split(w, len(w) // 500)
         features = np.vstack([self._covariance(block) @ self._root.T for block in blocks])
         missed = self._prior(w) - np.einsum("ij,ij->i", features, features)
-        noise = self.settings.nugget + max(missed.mean(), 0)
-        self._mean = t.mean()
-        inner = inverse_factor(features.T @ features, noise)
-        features = features @ inner.T
-        white = (t - self._mean) @ features
-        self._weights = white @ inner @ self._root
-        self._posterior = np.sqrt(noise) * inner
+        noise = np.full(len(t), self._nuggets + max(missed.mean(), 0))
+        self._mean = np.average(t, weights=1 / noise)
+        features /= np.sqrt(noise)[:, None]
+        self._posterior = inverse_factor(features.T @ features, 1.0)
+        features = features @ self._posterior.T
+        scaled = (t - self._mean) / np.sqrt(noise)
+        white = scaled @ features
+        self._weights = white @ self._posterior @ self._root
         free = np.maximum(1 - np.einsum("ij,ij->i", features, features), 1e-9)
-        errors = (t - self._mean - features @ white) / free
-        variances = self.settings.nugget + np.maximum(missed, 0) + noise * (1 / free - 1)
+        errors = np.sqrt(noise) * (scaled - features @ white) / free
+        variances = self._nuggets + np.maximum(missed, 0) + noise * (1 / free - 1)
         self._variance = np.mean(errors**2 / variances)
         return errors, variances
 
     def _prior(self, w: Array) -> Array:
-        return 1 + self.settings.trend * np.einsum("ij,ij->i", w, w)
+        return 1 + (self._trend_terms(w) ** 2).sum(axis=1)
 
     def predict(
         self, u: Array, with_std: bool = False, noise: bool = True

@@ -12,6 +12,7 @@ from hxopt.errors import InputError
 from surrogates.base import checked_output
 from surrogates.folds import Rows, assign_folds, level_folds
 from surrogates.foreign import is_ours, predict_with_std, prepare
+from surrogates.hints import for_rows
 from surrogates.inputs import Array, Encoder, column_positions, take_rows
 from surrogates.ordering import canonical_order
 
@@ -81,7 +82,7 @@ def cross_validate(
     def hold_out(parts: list[Rows]) -> Array:
         found = np.full((2, len(y)), np.nan)
         for out in parts:
-            model = prepare(estimator, seed, X)
+            model = prepare(for_rows(estimator, ~out), seed, X)
             try:
                 model.fit(take_rows(X, ~out), y[~out])
                 mean, spread = predict_with_std(model, take_rows(X, out))

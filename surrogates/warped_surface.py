@@ -15,12 +15,11 @@ from surrogates.warping import Sample
 _SEARCH_ROWS = 300
 
 
-def search_sample(x: Array, y: Array) -> Sample:
+def search_sample(x: Array, y: Array, run_noise: Array | None = None) -> Sample:
     """Return the runs on which settings are sought: all, or a random part of a large table."""
     large = len(y) > _SEARCH_ROWS
-    sample = Sample(
-        x, y, np.random.default_rng(0).permutation(len(y))[:_SEARCH_ROWS] if large else None
-    )
+    rows = np.random.default_rng(0).permutation(len(y))[:_SEARCH_ROWS] if large else None
+    sample = Sample(x, y, rows, run_noise)
     sample.u, sample.v = rounded(sample.u), rounded(sample.v)
     sample.log_bends = rounded(sample.log_bends)
     sample.output_log_bend = float(rounded(sample.output_log_bend))
@@ -32,12 +31,13 @@ class WarpedSurface(TakesHints, Surface):
 
     def _search(self, x: Array, y: Array) -> State:
         rows, columns = canonical_order(x, y)
-        sample, hints = search_sample(x[rows][:, columns], y[rows]), self._hints
+        sample = search_sample(x[rows][:, columns], y[rows], self._run_noise(rows))
+        hints = self._hints
         offset = column_positions(hints.offset_inputs, self._encoder.names)
         sample.log_bends[np.isin(self._encoder.source[columns], offset)] = 0
         if hints.offset_output and not getattr(self, "log_output", False):
             sample.output_log_bend = 0.0
-        if hints.noise is not None and sample.y_span:
+        if hints.noise is not None and hints.run_noise is None and sample.y_span:
             sample.noise = float(rounded(hints.noise / sample.y_span))
         return self._search_sample(sample) | {"searched": sample.n, "columns": columns.tolist()}
 
@@ -46,9 +46,14 @@ class WarpedSurface(TakesHints, Surface):
         self._columns = np.array(state.get("columns", range(x.shape[1])))
         self._rows = canonical_order(x, y)[0] if "columns" in state else np.arange(len(y))
         self._floor = 1e-3 * y.min() if state.get("positive", y.min() > 0) else -np.inf
-        self._sample = Sample(x[self._rows][:, self._columns], y[self._rows])
+        table = x[self._rows][:, self._columns], y[self._rows]
+        self._sample = Sample(*table, run_noise=self._run_noise(self._rows))
         self._exact_runs = ExactRuns(x, y) if self._hints.noise == 0 else None
         self._blend = Blend(state, self._sample)
+
+    def _run_noise(self, rows: NDArray[np.intp]) -> Array | None:
+        stds = self._hints.run_noise
+        return None if stds is None else np.array(stds)[rows]
 
     def _predict(self, x: Array, with_std: bool, noise: bool) -> tuple[Array, Array | float]:
         u = self._sample.unit(x[:, self._columns])

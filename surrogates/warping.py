@@ -13,6 +13,7 @@ from surrogates.inputs import Array, unit_box
 
 _REACH = 3.0  # spans beyond the sampled box at which a surface levels off
 _MAX_BEND = 200.0
+LEAST_NOISE = 1e-5  # of the output's range
 
 
 def _nonzero(bend: ArrayLike) -> Array:
@@ -62,7 +63,13 @@ class Sample:
     are all that depends on where a unit has its zero.
     """
 
-    def __init__(self, x: Array, y: Array, rows: NDArray[np.intp] | None = None) -> None:
+    def __init__(
+        self,
+        x: Array,
+        y: Array,
+        rows: NDArray[np.intp] | None = None,
+        run_noise: Array | None = None,
+    ) -> None:
         self._low, self._span = unit_box(x)
         self._y_low, self.y_span = float(y.min()), float(np.ptp(y))
         if self.y_span <= 1e-14 * abs(self._y_low):
@@ -78,6 +85,20 @@ class Sample:
         self.log_bends = log_bend(self._low, x.max(axis=0)) * self.bendable
         self.output_log_bend = float(log_bend(y.min(), y.max())) * self.output_bendable
         self.noise: float | None = None  # its standard deviation on the unit scale, if known
+        self.run_noise = None  # likewise for each run, if they differ
+        if run_noise is not None and self.y_span:
+            own = np.maximum(run_noise / self.y_span, 2 * LEAST_NOISE)
+            self.noise = float(np.median(own))
+            self.run_noise = own if rows is None else own[rows]
+
+    def noise_shares(self, bend: float) -> tuple[Array | float, Array | float]:
+        """Return each run's variance over the typical one on the warped axis, and d ln / d bend."""
+        if self.run_noise is None or self.noise is None:
+            return 1.0, 0.0
+        flattening = 1 + np.expm1(bend) * self.v  # the warp's slope is in inverse proportion
+        logs, by_logs = np.log(flattening), np.exp(bend) * self.v / flattening
+        shares = (self.run_noise / self.noise * np.exp(logs.mean() - logs)) ** 2
+        return shares, 2 * (by_logs.mean() - by_logs)
 
     @cached_property
     def even_bends(self) -> Array:
@@ -93,11 +114,6 @@ class Sample:
     def sensible_log_bends(self) -> Array:
         """A uniform sample that starts near zero has a huge ratio of extremes by chance alone."""
         return np.minimum(self.log_bends, 2.5 + np.maximum(self.even_bends, 0))
-
-    @property
-    def has_origin(self) -> bool:
-        """Whether any axis can be logarithmic."""
-        return bool(self.output_log_bend or self.log_bends.any())
 
     def unit(self, x: Array) -> Array:
         return np.clip((x - self._low) / self._span, -_REACH, 1 + _REACH)

@@ -143,7 +143,7 @@ class Surfaces:
 
     def results(self, runs: pd.DataFrame) -> pd.DataFrame:
         """Return the verified designs, each at the best estimate of its outputs."""
-        return self.smoothed(verified_designs(runs, self.problem.space))
+        return self.smoothed(verified_designs(runs, self.problem.space, self.problem))
 
     def agreement(self, level: str) -> dict[str, Agreement]:
         """Return what the top level's runs show of a cheaper level, by the outputs it gives."""

@@ -29,7 +29,13 @@ def runs(n=16, seed=0):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "surface", [*OURS[:4], Polynomial(1), Polynomial(stepwise=True), SMTModel("LS")], ids=repr
+    "surface",
+    [
+        *(OURS[0], Kriging(), PowerLaw(), Polynomial(1), Polynomial(stepwise=True)),
+        pytest.param(GeneticAggregation(), marks=pytest.mark.slow),
+        pytest.param(SMTModel("LS"), marks=pytest.mark.slow),
+    ],
+    ids=repr,
 )
 def test_scikit_learns_checks_pass(surface, monkeypatch):
     # These check the interface with dozens of fits, which need not be good ones.

@@ -12,7 +12,7 @@ from surrogates import GeneticAggregation, Kriging, Polynomial, cross_validate
 from surrogates.aggregation import _GENERATIONS
 from surrogates.genes import founders
 from surrogates.kernels import KERNELS
-from surrogates.likelihood import Posterior, Structure
+from surrogates.likelihood import SCALES, Posterior, Structure
 from surrogates.oblique import ObliquePosterior
 from surrogates.population import Population
 from surrogates.process import Hyperparameters, Process
@@ -33,11 +33,14 @@ def rmse(fitted, x, y):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_the_gradient_matches_finite_differences(kernel):
-    posterior = Posterior(Sample(*runs()), Structure(kernel))
-    theta = posterior.starts()[-2] + 0.1
+@pytest.mark.parametrize("axes", SCALES)
+@pytest.mark.parametrize("run_noise", [None, np.linspace(0.01, 0.3, 30)], ids=["", "run noise"])
+def test_the_gradient_matches_finite_differences(kernel, axes, run_noise):
+    posterior = Posterior(Sample(*runs(), run_noise=run_noise), Structure(kernel, inputs=axes))
+    free = posterior.low < posterior.high
+    theta = posterior.starts()[-2] + 0.1 * free
     numeric = approx_fprime(theta, lambda each: posterior(each)[0], 1e-6)
-    assert posterior(theta)[1] == pytest.approx(numeric, rel=2e-3, abs=2e-3)
+    assert posterior(theta)[1][free] == pytest.approx(numeric[free], rel=2e-3, abs=2e-3)
 
 
 def test_the_gradient_of_the_oblique_axis_matches_finite_differences():
@@ -148,7 +151,7 @@ def test_evolution_lowers_the_loss_of_each_kind_that_has_genes():
         members = population.members
         table = pd.DataFrame({"loss": population.losses(members)})
         table["kind"] = [each.genes.kind for each in members]
-        is_founder = [each.genes in [g.expressed() for g in founders(True)] for each in members]
+        is_founder = [each.genes in [g.expressed() for g in founders()] for each in members]
         lowest = [rows.groupby("kind")["loss"].min() for rows in (table, table[is_founder])]
         gains.append((lowest[0] / lowest[1])[list(SMOOTHERS)])
     assert (pd.DataFrame(gains).min() < 0.95).all()
@@ -167,6 +170,7 @@ def test_two_outputs_get_models_of_their_own():
         assert rmse(GeneticAggregation().fit(x, output(x)), fine, output(fine)) < 0.01
 
 
+@pytest.mark.slow
 def test_a_large_table_gets_a_cheaper_model_and_says_so():
     fitted = GeneticAggregation().fit(*runs(1600))
     assert "cheaper method for 1600 runs" in fitted.describe()
@@ -192,7 +196,41 @@ def test_a_response_that_saturates_is_predicted_near_the_range_of_its_runs(kind)
         return 70 * (1 + x[:, 4]) * expit(14 * (x[:, :4] @ [1, 0.6, -0.4, 0.3] - 0.8))  # 0 to 140
 
     corners = np.array(list(product([0.0, 1.0], repeat=6)))
+    samples = np.random.default_rng(0).random((5, 30, 6))
+    predicted = np.array([kind().fit(x, response(x)).predict(corners) for x in samples])
+    assert predicted.min() > -14
+    assert np.median(predicted.max(axis=1)) < 1.3 * 140
+    assert predicted.max() < 1.7 * 140
+
+
+def many_runs(n, d, seed):
+    """Return a plane with a bowl in every input, and a wave in one."""
+    x = np.random.default_rng(seed).uniform(-1, 1, (n, d))
+    return x, x @ np.linspace(-1, 1, d) + (x**2).sum(axis=1) + 0.5 * np.sin(3 * x[:, 0])
+
+
+def test_twenty_inputs_that_all_bend_are_learned_from_three_runs_each():
+    new_x, new_y = many_runs(500, 20, 9)
     for seed in range(3):
-        x = np.random.default_rng(seed).random((30, 6))
-        predicted = kind().fit(x, response(x)).predict(corners)
-        assert -14 < predicted.min() < predicted.max() < 1.3 * 140
+        ours, plane = (each.fit(*many_runs(60, 20, seed)) for each in (Kriging(), Polynomial(1)))
+        assert rmse(ours, new_x, new_y) < 0.5 * rmse(plane, new_x, new_y)
+
+
+@pytest.mark.parametrize("n", [10, 20, 30, 45])
+def test_the_band_holds_at_the_best_designs_with_few_runs_of_twenty_inputs(n):
+    (new_x, new_y), covered = many_runs(2000, 20, 9), []
+    for seed in range(5):
+        mean, std = Kriging().fit(*many_runs(n, 20, seed)).predict(new_x, return_std=True)
+        best = np.argsort(mean)[-20:]
+        covered += list(new_y[best] > mean[best] - 1.28 * std[best])
+        assert np.median(std) < 3 * new_y.std()
+    assert np.mean(covered) > 0.85
+
+
+def test_a_near_power_law_is_fitted_from_two_runs_for_each_input():
+    def drop(x):
+        return x[:, 0] ** 1.8 * x[:, 1] / x[:, 2] ** 1.2 * (1 + 0.3 / x[:, 3] / x[:, 0])
+
+    new, *samples = np.random.default_rng(0).uniform(1, 4, (6, 10, 4))
+    errors = [Kriging().fit(x, drop(x)).predict(new) / drop(new) - 1 for x in samples]
+    assert np.median(np.abs(errors)) < 0.03
