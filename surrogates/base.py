@@ -10,7 +10,7 @@ from sklearn.utils import column_or_1d
 from threadpoolctl import ThreadpoolController
 
 from hxopt.errors import InputError
-from surrogates.inputs import Array, Encoder, checked_array
+from surrogates.inputs import Array, Encoder, checked_array, unit_box
 
 State = dict[str, Any]
 
@@ -102,6 +102,9 @@ class Surface(RegressorMixin, BaseEstimator):
             mean[rows], std[rows] = self._predict(x[rows], return_std, noise)
         if not return_std:
             return mean
+        # The runs say nothing of a new level, or of an input that they never varied.
+        if len(self._constants):
+            unseen |= ~np.isclose(x[:, self._is_constant], self._constants, 1e-9, 0).all(axis=1)
         std[unseen] = np.hypot(std[unseen], self._spread)
         return mean, std
 
@@ -135,6 +138,8 @@ class Surface(RegressorMixin, BaseEstimator):
         self._output_name = str(getattr(y, "name", None) or "y")
         y = checked_output(y, len(x))
         self._spread = float(y.std())
+        self._is_constant = np.isinf(unit_box(x)[1])
+        self._constants = x[0, self._is_constant]
         self._chunk = max(128, _CHUNK_CELLS // len(x))
         with one_thread():
             state = self._search(x, y) if state is None else state

@@ -83,7 +83,7 @@ class Posterior:
             ]
         ).T.copy()
         if structure.inputs != "learned":
-            self._fix(slice(d, _OUTPUT), sample.sensible_log_bends * (structure.inputs == "log"))
+            self._fix(slice(d, _OUTPUT), sample.log_bends * (structure.inputs == "log"))
         if structure.output != "learned":
             self._fix(_OUTPUT, sample.output_log_bend if structure.output == "log" else 0.0)
         if structure.nugget is not None:

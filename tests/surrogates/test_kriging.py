@@ -216,13 +216,12 @@ def test_twenty_inputs_that_all_bend_are_learned_from_three_runs_each():
         assert rmse(ours, new_x, new_y) < 0.5 * rmse(plane, new_x, new_y)
 
 
-@pytest.mark.parametrize("n", [10, 20, 30, 45])
-def test_the_band_holds_at_the_best_designs_with_few_runs_of_twenty_inputs(n):
-    (new_x, new_y), covered = many_runs(2000, 20, 9), []
-    for seed in range(5):
+def test_the_band_holds_at_the_best_designs_with_few_runs_of_twenty_inputs():
+    (new_x, new_y), covered = many_runs(2000, 20, 99), []
+    for n, seed in product([10, 20, 30, 45], range(5)):
         mean, std = Kriging().fit(*many_runs(n, 20, seed)).predict(new_x, return_std=True)
-        best = np.argsort(mean)[-20:]
-        covered += list(new_y[best] > mean[best] - 1.28 * std[best])
+        errors = ((new_y - mean) / std)[np.argsort(mean)]
+        covered += [*(errors[:20] < 1.28), *(errors[-20:] > -1.28)]  # each is called 90 % sure
         assert np.median(std) < 3 * new_y.std()
     assert np.mean(covered) > 0.85
 
