@@ -18,9 +18,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from optim import hypervolume
+from hxopt import hypervolume, published_table
 from studies.examples.condenser_openfoam import CASE, cell, coefficients, study
-from thermal import published_table
 
 VARIABLES = list(study.baseline)
 MESHES = ("coarse", "fine", "finest")

@@ -102,7 +102,7 @@ class BoxBehnken(_Coded):
 
     Examples
     --------
-    >>> from doe import Real, Space
+    >>> from hxopt import Real, Space
     >>> len(BoxBehnken().sample(Space(dict.fromkeys("xyz", Real(0, 1)))))
     13
     """
@@ -135,7 +135,7 @@ class CentralComposite(_Coded):
 
     Examples
     --------
-    >>> from doe import Real, Space
+    >>> from hxopt import Real, Space
     >>> len(CentralComposite().sample(Space(dict.fromkeys("xyz", Real(0, 1)))))
     15
     """
@@ -167,7 +167,7 @@ class FractionalFactorial(_Coded):
 
     Examples
     --------
-    >>> from doe import Real, Space
+    >>> from hxopt import Real, Space
     >>> len(FractionalFactorial(3).sample(Space(dict.fromkeys("xyz", Real(0, 1)))))
     4
     """
@@ -196,7 +196,7 @@ class FullFactorial(_Classical):
 
     Examples
     --------
-    >>> from doe import Real, Space
+    >>> from hxopt import Real, Space
     >>> len(FullFactorial({"x": 2}).sample(Space(dict.fromkeys("xyz", Real(0, 1)))))
     18
     """

@@ -36,7 +36,7 @@ class Design(ABC):
 
         Examples
         --------
-        >>> from doe import FullFactorial, Real, Space
+        >>> from hxopt import FullFactorial, Real, Space
         >>> FullFactorial(3).sample(Space({"d": Real(5, 20)})).d.tolist()
         [5.0, 12.5, 20.0]
         """

@@ -32,7 +32,7 @@ class Space:
 
     Examples
     --------
-    >>> from doe import Choice, Integer
+    >>> from hxopt import Choice, Integer
     >>> insert, twist = Choice(["none", "tape"]), Integer(2, 4, when="insert == 'tape'")
     >>> Space({"insert": insert, "twist": twist}, rules=["twist != 3"]).grid()
       insert  twist

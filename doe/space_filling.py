@@ -60,7 +60,7 @@ class LatinHypercube(SpaceFilling):
 
     Examples
     --------
-    >>> from doe import Real, Space
+    >>> from hxopt import Real, Space
     >>> len(LatinHypercube(5).sample(Space(dict.fromkeys("x", Real(0, 1)))))
     5
     """
@@ -92,7 +92,7 @@ class Sobol(SpaceFilling):
 
     Examples
     --------
-    >>> from doe import Real, Space
+    >>> from hxopt import Real, Space
     >>> len(Sobol(8).sample(Space(dict.fromkeys("xyz", Real(0, 1)))))
     8
     """

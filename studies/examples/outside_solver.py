@@ -8,8 +8,7 @@ import sys
 from pathlib import Path
 
 import studies
-from doe import LatinHypercube, Real, Space
-from studies import Command, Study
+from hxopt import Command, LatinHypercube, Real, Space, Study
 
 # The solver and its template come with hxopt. Yours would lie beside this file.
 BUNDLED = Path(studies.__file__).parent / "examples"
