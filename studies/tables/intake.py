@@ -75,7 +75,8 @@ def matched(table: Table, problem: Problem, level: str = TOP) -> pd.DataFrame:
     if level == TOP and {*marks} - {*problem.fidelities}:  # a cheaper level need not give all
         problem.check_outputs([str(name) for name in frame.columns], "the table")
     elif not {*problem.required, *problem.run_outputs()} & {*frame.columns}:
-        raise InputError(f"The table{level and f' of {level!r}'} has none of the outputs {problem.required}.")
+        of = f" of {level!r}" if level else ""
+        raise InputError(f"The table{of} has none of the outputs {problem.required}.")
     return _without_stubs(frame, problem)
 
 
@@ -239,6 +240,11 @@ def table_runs(frame: pd.DataFrame, problem: Problem) -> list[tuple[int, Run]]:
     if problem.conditions and "condition" in frame:
         conditions = [each or "" for each in spelled(frame, "condition", problem.conditions)]
         check_names(list(columns), problem)
+    else:  # dP_hot beside dP, with no dP_mild, is not the pressure drop at a condition
+        plain = [name for name in columns if {*problem.at_conditions([name])} - {*columns}]
+        check_names(
+            [name for name in columns if problem.split(name)[0] in {*plain} - {name}], problem
+        )
     runs = []
     for row, design in enumerate(designs):
         values = {name: each[row] for name, each in columns.items()}
@@ -271,7 +277,7 @@ def _by_condition(
     """A row that does not name its condition may hold them all, as in Q_mild and Q_hot."""
     if not problem.conditions:
         return {"": values}
-    split = {name: problem.split(name) for name in values}
+    split = {name: problem.split(name) for name in sorted(values, key=len)}  # Q_hot overrides Q
     conditions = {condition for _, condition in split.values()}
     if conditions == {""} and not is_named:
         raise InputError(_needs_conditions(problem))

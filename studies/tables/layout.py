@@ -42,6 +42,8 @@ def is_units(row: Row) -> bool:
     texts = [str(cell) for cell in row.filled if str(cell) != "1"]
     if not texts or any(parse_number(text) for text in texts):
         return False
+    if any(_QUALIFIER.fullmatch(text) and not is_unit(text) for text in texts):
+        return False  # beside "out", "in" is no inch
     named = [text for text in texts if bare_unit(text) and fold(text) not in ("unit", "units")]
     known = [text for text in named if is_unit(text) or bare_unit(text) != text]
     if any(map(is_sure_unit, known)):

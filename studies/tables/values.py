@@ -43,6 +43,9 @@ def numbers(frame: pd.DataFrame, name: str, problem: Problem) -> np.ndarray:
     if not (output := error_columns(problem).get(name)):
         source, target = units.get(name), problem.units.get(name)
         return np.asarray(convert(values, source, target, name)) if source and target else values
+    # A run that failed may have its code, such as -1, in every column.
+    is_code = np.isin(values, problem.failure_values) | (frame[name] == frame.get(output))
+    values = np.where((values < 0) & is_code.fillna(False), np.nan, values)
     source = units.get(name, units.get(output))
     target = problem.units.get(output, units.get(output))
     if (values < 0).any() or (source in ("%", "-") and units.get(output, target) not in ("%", "-")):

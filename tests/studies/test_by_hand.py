@@ -91,3 +91,15 @@ def test_a_table_run_at_other_fixed_inputs_is_not_mixed_with_the_model(tmp_path)
 def test_a_table_too_large_to_be_meant_is_refused_with_its_size(bowls):
     with pytest.raises(ValueError, match="100,001 rows"):
         bowls(data=pd.DataFrame(np.zeros((100_001, 4)), columns=list("xyab")))
+
+
+def test_ask_holds_a_variable_also_among_the_runs_that_are_pending(bowls, tmp_path):
+    study = bowls(model=None)
+    others = study.ask(tmp_path, 2, fixed={"y": 0.1})
+    held = study.ask(tmp_path, 2, fixed={"y": 0.9})
+    assert (others["y"].tolist(), held["y"].tolist()) == ([0.1, 0.1], [0.9, 0.9])
+    assert study.ask(tmp_path, fixed={"y": 0.9})["run"].tolist() == held["run"].tolist()
+    for fixed, message in [({"Y": 0.9}, "Did you mean 'y'"), ({"y": 2}, "value 2")]:
+        with pytest.raises(ValueError, match=message):
+            study.ask(tmp_path, fixed=fixed)
+    assert len(study.ask(tmp_path)) == 4

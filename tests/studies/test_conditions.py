@@ -289,6 +289,9 @@ def test_an_output_that_ends_like_a_condition_is_refused(tmp_path, outputs):
     row = {"x": 0.5, "condition": "hot"} | model(0.5, 43)
     with pytest.raises(InputError, match="two meanings"):
         make(model=None, **goals).tell(tmp_path / "b", pd.DataFrame([row]))
+    if "dP" in outputs:
+        with pytest.raises(InputError, match="two meanings"):
+            make(data=pd.DataFrame([row]).drop(columns="condition"), **goals).ask(tmp_path / "c")
     goals["maximize"] = ["dP_hot_hot"]
     front = make(model=model, **goals).run(tmp_path / "a", progress=False).pareto
     assert front["dP_hot_hot"].to_numpy() == pytest.approx(43 * front["x"])

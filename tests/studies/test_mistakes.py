@@ -1,10 +1,19 @@
 import pandas as pd
 import pytest
 
-from doe import FullFactorial, LatinHypercube, Real, Space
-from studies import Study, load
-from surrogates import Polynomial
-from thermal import WireOnTube
+from hxopt import (
+    Choice,
+    Fidelity,
+    FullFactorial,
+    InputError,
+    LatinHypercube,
+    Polynomial,
+    Real,
+    Space,
+    Study,
+    WireOnTube,
+    load,
+)
 
 PITCH = Space({"S_w": Real(4, 10)})
 TABLE = pd.DataFrame({"S_w": [4, 5, 6], "Q": [3, 2, 1]})
@@ -80,3 +89,20 @@ def test_a_study_that_cannot_work_spends_nothing(bowls, tmp_path, changes, messa
     with pytest.raises(ValueError, match=message):
         bowls(**changes).run(tmp_path, progress=False)
     assert load(tmp_path).runs.empty
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"space": Space({f"x{i}": Real(0, 1) for i in range(1000)})}, "1,000 variables.* 200"),
+        ({"space": Space({"x": Choice([f"n{i}" for i in range(501)])})}, "501 names.* 500"),
+        ({"maximize": [f"Q{i}" for i in range(21)]}, "21 objectives.* 20"),
+        ({"conditions": {f"h{i}": {"T": i} for i in range(8760)}}, "8,760 conditions.* 200"),
+        ({"fidelities": [Fidelity(f"m{i}", cost=0.1) for i in range(11)]}, "11 fidelities.* 10"),
+        ({"budget": 10**6}, "1,000,000 designs in its budget.* 100,000"),
+        ({"budget": 10**7, "surrogate": None}, "10,000,000 designs in its budget.* 1,000,000"),
+    ],
+)
+def test_a_study_beyond_the_stated_limits_is_refused_when_it_is_written(changes, message):
+    with pytest.raises(InputError, match=message):
+        Study("large", **{"space": PITCH, "maximize": "Q"} | changes)
