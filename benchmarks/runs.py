@@ -17,10 +17,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from doe import Real, Sobol, Space
-from optim import hypervolume
-from studies import Study, load
-from surrogates import Kriging
+from hxopt import Kriging, Real, Sobol, Space, Study, hypervolume, load
 
 SQUARE = Space({"x": Real(0, 1), "y": Real(0, 1)})
 CUBE = Space({f"x{i}": Real(0, 1) for i in range(4)})

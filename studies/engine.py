@@ -1,4 +1,4 @@
-"""Ask, tell and exclude: the one path by which runs are planned and stored."""
+"""Ask, tell and exclude: every change to a study's store goes through here."""
 
 import logging
 import math

@@ -78,7 +78,7 @@ def refusal(changed: Mapping[ModuleType, list[str]], obstacle: str) -> Evaluatio
 
 
 def _describe(modules: Iterable[str], names: Iterable[str]) -> _Parts:
-    parts = {}
+    parts: _Parts = {}
     for module in modules:
         members = vars(importlib.import_module(module))
         named = {name: members[name] for name in names if name in members and name[:2] != "__"}

@@ -14,7 +14,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from .fingerprints.runtime_state import closure_cells
 from .fingerprints.sources import (
@@ -73,16 +73,16 @@ def pack(model: Any) -> tuple[bytes, tuple[str, ...]]:
         packed = _dumps(model, by_value)
         if isinstance(packed, bytes):
             break
-    else:
+    if isinstance(packed, str):
         raise EvaluationError(
-            f"The model cannot be sent to a worker process, because of {packed.culprit}. Create "
+            f"The model cannot be sent to a worker process, because of {packed}. Create "
             "open files, locks, connections, CoolProp states and solver sessions inside the model "
             "function, or in a module that it imports."
         )
     if changed := changed_modules(model, by_value, paths):
         packed = _dumps(model, [*by_value, *changed])
-        if not isinstance(packed, bytes):
-            raise refusal(changed, f"{packed.culprit} cannot be copied")
+        if isinstance(packed, str):
+            raise refusal(changed, f"{packed} cannot be copied")
     return packed, tuple(paths)
 
 
@@ -94,11 +94,8 @@ def _import_root(module: ModuleType) -> Path | None:
     return path.parents[len(parts) - 1] if path.parts[-len(parts) :] == parts else None
 
 
-class _Failure(NamedTuple):
-    culprit: str
-
-
-def _dumps(model: Any, by_value: list[ModuleType]) -> bytes | _Failure:
+def _dumps(model: Any, by_value: list[ModuleType]) -> bytes | str:
+    """Return the pickled model, or else the name of what cannot be pickled."""
     import cloudpickle
 
     seen: list[Any] = []
@@ -129,7 +126,7 @@ def _dumps(model: Any, by_value: list[ModuleType]) -> bytes | _Failure:
         Pickler(packed).dump(model)
         return packed.getvalue()
     except Exception as error:
-        return _Failure(f"{_name_of_last(seen)} ({type(error).__name__}: {error})")
+        return f"{_name_of_last(seen)} ({type(error).__name__}: {error})"
     finally:
         for module in added:
             if module.__name__ in cloudpickle.list_registry_pickle_by_value():

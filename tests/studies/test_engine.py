@@ -181,6 +181,7 @@ def stuck_once(marker):
     return model
 
 
+@pytest.mark.slow
 def test_free_workers_refine_past_a_stuck_run_which_is_watched_and_cancelled(
     bowls, tmp_path, capsys
 ):

@@ -94,6 +94,7 @@ def test_a_quantity_is_converted_or_refused(number, given, unit, expected):
         assert (outputs, fault) == ({"y": pytest.approx(expected)}, "")
 
 
+@pytest.mark.slow
 def test_random_draws_differ_by_run_and_not_by_worker_or_session(tmp_path, monkeypatch):
     (tmp_path / "noise_helper.py").write_text("import random\nRANDOM = random.Random(1)")
     monkeypatch.syspath_prepend(tmp_path)

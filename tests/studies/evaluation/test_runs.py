@@ -181,6 +181,7 @@ def test_a_model_that_cannot_load_stops_the_batch(backend, tmp_path):
     assert recover(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_a_dask_worker_killed_mid_run_interrupts_only_that_run(cluster, tmp_path):
     def model(x):
         if x == 0 and not (tmp_path / "killed").exists():
@@ -240,6 +241,7 @@ def test_ctrl_c_ends_the_runs_without_an_outcome(tmp_path):
     assert recover(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_no_finished_run_is_lost_or_repeated_over_kills(tmp_path):
     body = """
         def model(x):

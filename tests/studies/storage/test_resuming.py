@@ -60,6 +60,7 @@ def finished_runs(folder):
         return 0
 
 
+@pytest.mark.slow
 def test_killed_twice_it_ends_as_an_unbroken_run_and_repeats_nothing(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("script.py").write_text(SCRIPT)
@@ -99,7 +100,9 @@ def test_ctrl_c_says_how_to_carry_on(bowls, tmp_path):
     assert "run the same command again" in stop.value.__notes__[0]
 
 
-@pytest.mark.parametrize("surrogate", [GeneticAggregation(), None])
+@pytest.mark.parametrize(
+    "surrogate", [pytest.param(GeneticAggregation(), marks=pytest.mark.slow), None]
+)
 def test_the_same_seed_gives_the_same_result_and_load_gives_it_back(bowls, tmp_path, surrogate):
     study = bowls(
         space=Space({"x": Real(0, 1), "y": Real(0, 1)}),
@@ -114,6 +117,7 @@ def test_the_same_seed_gives_the_same_result_and_load_gives_it_back(bowls, tmp_p
         pd.testing.assert_frame_equal(again, first.predict(first.runs, std=True), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_larger_budget_and_new_goals_reuse_the_runs_and_keep_the_ids(bowls, tmp_path):
     first = bowls().run(tmp_path, progress=False)
     longer = bowls(budget=16).run(tmp_path, progress=False)

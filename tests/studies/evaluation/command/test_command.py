@@ -103,6 +103,7 @@ def test_numbers_in_logs(log, pattern, expected, tmp_path):
     assert found == pytest.approx(expected, nan_ok=True, abs=0)
 
 
+@pytest.mark.slow
 def test_a_case_folder_several_steps_and_a_reader(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("case/empty").mkdir(parents=True)
