@@ -70,7 +70,7 @@ def test_hints_are_saved_and_leave_the_settings_of_other_surfaces_alone():
     assert settings(restored) == settings(hinted) != settings(BaseCorrected(Kriging()))
     assert restored.predict(X + 0.1, True)[1] == pytest.approx(fitted.predict(X + 0.1, True)[1])
     assert set(settings(Kriging())) == {"class", "params"}
-    with pytest.raises(ValueError, match="Unknown input 'T00'. .*T0, T1"):
+    with pytest.raises(ValueError, match=r"Unknown input 'T00'. .*T0, T1"):
         without_origin(Kriging(), ["T00"]).fit(X, y)
 
 
