@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from doe import Space
 from optim import Goals, topsis
-from studies.analysis.findings import Findings
+from studies.analysis.findings import Findings, public_runs
 from studies.analysis.reasoning import analyse, versions
 from studies.analysis.stored import METHOD, StoredAnalysis
 from studies.engine import Engine, record
+from studies.modelling.fast_model import FastModel
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import estimators_by_output
 from studies.problem.problem import to_json
-from studies.problem.runs import Snapshot, public
+from studies.problem.runs import Snapshot
 from studies.storage.store import Store
 from surrogates.state import settings
 
@@ -61,7 +63,7 @@ def result_of(engine: Engine, surrogate: Any = None, analyse: bool = False) -> "
         snapshot.problem.surrogates
     ):
         estimators = given
-    result = Result(snapshot, engine.store.folder, estimators, refresh=analyse)
+    result = Result(snapshot, engine.store.folder, estimators, analyse, engine.sources.function)
     if analyse:
         result._findings  # noqa: B018
     return result
@@ -152,16 +154,19 @@ class Result:
         folder: Path,
         estimators: Mapping[str, Any] | None = None,
         refresh: bool = False,
+        function: FastModel | None = None,
     ) -> None:
         problem, stored = snapshot.problem, snapshot.analysis
         self.name, self.folder, self.stopped = problem.name, folder, snapshot.stopped
-        self.space, self.units = problem.space, dict(problem.units)
+        variables = {k: v for k, v in problem.space.variables.items() if k not in problem.nominal}
+        self.space, self.units = Space(variables, problem.space.rules), dict(problem.units)
         is_code = estimators is not None and '"opaque"' in to_json(problem.surrogates)
         is_old = stored and (stored.get("method"), stored["versions"]["hxopt"]) != (
             METHOD,
             versions()["hxopt"],
         )
         self._snapshot, self._estimators, self._place = snapshot, estimators, folder.absolute()
+        self._function = function
         self._stored = None if is_code or (refresh and is_old) else stored
 
     def __repr__(self) -> str:
@@ -189,7 +194,7 @@ class Result:
         problem = self._snapshot.problem
         if self._stored is not None or "_findings" in vars(self) or problem.relative:
             return self._findings.runs
-        return public(screen_runs(self._snapshot.table(), problem).runs, problem)
+        return public_runs(screen_runs(self._snapshot.table(), problem).runs, problem)
 
     def predict(self, designs: pd.DataFrame | Mapping[str, Any], std: bool = False) -> pd.DataFrame:
         """Predict the outputs of any designs.
@@ -460,7 +465,7 @@ class Result:
         if self._stored is not None:
             analysis = StoredAnalysis.from_json(self._stored)
         else:
-            analysis = analyse(self._snapshot, self._estimators)
+            analysis = analyse(self._snapshot, self._estimators, function=self._function)
             if self._snapshot.finished:  # so that a look on the way changes no design's id
                 record(self._place, self._snapshot, analysis)
             stored = analysis.to_json(self._snapshot)  # the same kinds of column as after `load`

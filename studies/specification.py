@@ -23,6 +23,7 @@ from studies.problem.limits import check_limits
 from studies.problem.problem import Problem
 from studies.problem.runs import TOP
 from studies.tables.intake import as_frame, by_level, matched
+from studies.uncertain_study import check_sampling, with_statistics, with_uncertain_inputs
 from surrogates.state import settings
 from thermal.model import ThermalModel
 
@@ -34,7 +35,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "data": (pd.DataFrame | str | Path | None, "a DataFrame or a path"),
     "design": (Design | None, "a design, such as LatinHypercube(25)"),
     "geometry": (ThermalModel | None, "a thermal model, such as WireOnTube(rows=4)"),
-    **dict.fromkeys(["refine", "keep_ties"], (bool, "True or False")),
+    **dict.fromkeys(["refine", "keep_ties", "model_error"], (bool, "True or False")),
+    "uncertain": (Mapping | None, "a dict by name, such as {'T_in': scipy.stats.norm(30, 2.5)}"),
     "earlier": (Mapping | None, "a dict by variable, such as {'rib': 0}"),
     "noise": (Mapping | int | float | None, "a dict of standard deviations by output, or 0"),
     "fidelities": (list | tuple, "a list, such as [Fidelity('coarse', model=...)]"),
@@ -50,6 +52,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
 def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     """Check a `Study` against its models and tables, and return it as a problem and its sources."""
     _check_kinds(study)
+    study, uncertainty = with_uncertain_inputs(study)
     levels = {TOP: study} | {each.name: each for each in study.fidelities}
     models = {name: each.model for name, each in levels.items() if each.model is not None}
     conditions = {name: dict(values) for name, values in (study.conditions or {}).items()}
@@ -76,7 +79,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     fields: dict[str, Any] = {
         "name": study.name,
         "space": study.space,
-        "goals": Goals(goals.maximize, goals.minimize, constraints),
+        "goals": goals,
         "derived": {k: quote_names(text, known) for k, text in (study.derived or {}).items()},
         "outputs": None if study.outputs is None else as_names(study.outputs, "outputs"),
         "units": _units(study, own, drawn),
@@ -104,6 +107,8 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         "purpose": study.purpose,
         "author": study.author,
     }
+    fields |= uncertainty
+    fields |= with_statistics(study, fields, constraints, [*frames.get(TOP, ())])
     problem = Problem(**fields)
     problem.check()
     check_limits(problem, len(study.fidelities))
@@ -114,6 +119,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     if isinstance(study.model, Command):
         fields["baseline"] = study.baseline and models[TOP]._as_written(study.baseline)
         fields["named_outputs"] = study.model._named_outputs()
+    check_sampling(problem, study.model, frames.get(TOP))
     tables = {level: matched(frame, problem, level) for level, frame in frames.items()}
     if own and TOP in tables:
         own.check_table(tables[TOP])
@@ -125,6 +131,10 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     for name, column in problem.noise_columns.items():
         if unit := problem.units.get(name, problem.units.get(problem.split(name)[0])):
             problem.units[column] = unit
+    for name, (kind, text, _) in problem.statistics.items():
+        unit = problem.units.get(text.strip(" `"), problem.units.get(problem.split(text)[0], ""))
+        if unit and (kind != "std" or problem.has_size(text.strip(" `"))):
+            problem.units.setdefault(name, unit)
     named = {**(study.units or {}), **(study.labels or {})}
     shared = [*study.space.names, *problem.derived]
     outputs = [name for name in named if name not in shared and not problem.split(name)[1]]

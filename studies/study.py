@@ -69,7 +69,8 @@ class Study:
         The present design. It is run first, and gains are shown against it. A variable that makes
         no difference stays at its value here.
     tolerances : dict of float, optional
-        The manufacturing tolerance, ±, by variable, for `Result.robustness` and the report.
+        The manufacturing tolerance, ±, by variable. It is short for a normal deviation in
+        `uncertain`, with the tolerance at three standard deviations.
     outputs : list of str, optional
         Outputs to fit besides those in the goals. By default, all those of your own model, if it
         gives up to 12.
@@ -93,6 +94,15 @@ class Study:
     earlier : dict, optional
         The value that a variable had in the runs, or rows, from before it was one, such as
         ``{"rib": 0}``. With it, a study under way can take a new variable and keep its runs.
+    uncertain : dict, optional
+        Frozen distributions of scipy, such as ``{"T_in": scipy.stats.norm(30, 2.5)}``. For an input
+        of the model, that of its value; for a variable, that of its deviation from the design.
+        Formulas can then use ``expected(Q)``, ``std(Q)``, ``quantile(Q, 0.1)`` and ``reliability``.
+    reliability : float, optional
+        The probability with which all constraints must hold together, such as 0.99.
+    model_error : bool, default False
+        Count a thermal model's stated error against measurement as an uncertainty. A calibrated
+        model brings its own.
     conditions : dict of dict, optional
         Operating points, such as ``{"mild": {"T_in": 25}, "hot": {"T_in": 43}}``. Every design is
         run at each, and the outputs are then ``Q_mild`` and ``Q_hot``.
@@ -142,6 +152,9 @@ class Study:
     screening: str = "auto"
     keep_ties: bool = True
     earlier: Mapping[str, Any] | None = None
+    uncertain: Mapping[str, Any] | None = None
+    reliability: float | None = None
+    model_error: bool = False
     conditions: Mapping[str, Mapping[str, Any]] | None = None
     fidelities: Sequence[Fidelity] = ()
     labels: Mapping[str, str] | None = None

@@ -69,7 +69,7 @@ def _risks(front: Front, designs: pd.DataFrame) -> list[list[str]]:
     goals, forecast = front.goals, front.forecast_of(designs)
     certain = forecast._replace(success=np.ones(len(designs)))
     risks = {"Runs near it failed, so it may fail too": 1 - forecast.success}
-    for condition in goals.conditions:
+    for condition in [each for each in goals.conditions if not front.problem.is_random(each)]:
         risk = 1 - probability_of_feasibility([condition], certain)
         risks[f"It may break {condition.text}"] = risk * condition.holds(designs)
     is_in_doubt = designs[front.column("p_feasible")].to_numpy() < 1 - _SLIGHT_RISK

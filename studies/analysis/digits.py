@@ -89,3 +89,9 @@ def setting(value: float, low: float, high: float) -> float:
     size = min(high - low, abs(value)) if low > 0 else high - low
     rounded = round(value, 2 - math.floor(math.log10(size or high - low)))
     return (min(max(rounded, low), high) if low < value < high else rounded) + 0.0
+
+
+def percent(probability: float) -> str:
+    """Rounded down, and with more digits the nearer it is to certain."""
+    places = int(min(3, -math.log10(max(1 - probability, 1e-9)) - 1e-6))
+    return f"{math.floor(probability * 10 ** (places + 2) + 1e-6) / 10**places:g} %"

@@ -17,10 +17,12 @@ from optim.functions import Forecaster, as_function
 from optim.pareto import running_volume
 from optim.reported_front import extrapolation
 from optim.sensitivity import sweeps
-from optim.tolerances import scatter
 from studies.analysis.notes import screening_notes
 from studies.analysis.stored import StoredAnalysis
+from studies.analysis.uncertainty import spread_of
+from studies.modelling.fast_model import fast_model
 from studies.modelling.front import Front, joined
+from studies.modelling.propagation import Propagation
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
@@ -47,8 +49,9 @@ class Findings:
         self.name, self.folder = problem.name, folder
         self.space, self.goals, self.units = problem.space, problem.goals, dict(problem.units)
         self.description = problem.to_json() | {"versions": analysis.versions}
-        self.runs = public(self._screened.runs, problem)
-        self.evaluated = public(at_level(self._screened.designs), problem).reset_index(drop=True)
+        self.runs = public_runs(self._screened.runs, problem)
+        self.evaluated = _nominal_designs(at_level(self._screened.designs), problem, analysis)
+        self.random, self.nominal_optimum = problem.random, analysis.nominal_optimum
         self.outputs, self.exact_outputs = analysis.outputs, problem.exact_outputs
         self.formulas, self.drawings = problem.formulas, analysis.drawings
         self.pareto, self.candidates = analysis.pareto, analysis.candidates
@@ -112,6 +115,7 @@ class Findings:
             values = dict(designs)
             designs = pd.DataFrame(values if any(map(np.ndim, values.values())) else [values])
         frame = match_columns(as_frame(designs, self.space), self.space.names)
+        frame = frame.assign(**{k: v for k, v in self._problem.nominal.items() if k not in frame})
         require_columns(frame, self.space.names)
         inputs = read_designs(frame, self._problem)
         for name, variable in self.space.variables.items():
@@ -121,7 +125,7 @@ class Findings:
         stds = {self.std_column(name): name for name in self.outputs if std}
         if not len(frame):
             return pd.DataFrame(columns=[*self.outputs, *stds], dtype=float)
-        mean, spread, _ = self.forecaster(std)(inputs)
+        mean, spread, _ = self.forecaster(std, statistics=True)(inputs)
         table = mean[self.outputs].assign(**{k: spread.get(name, 0.0) for k, name in stds.items()})
         return table.set_axis(frame.index)
 
@@ -138,31 +142,37 @@ class Findings:
         return sweeps(as_function(self.forecaster()), self.space, self._point(at))
 
     def robustness(self, tolerances: Mapping[str, float] | None = None) -> pd.DataFrame:
-        tolerances = tolerances or self._problem.tolerances
-        if not tolerances:
+        problem, stored = self._problem, self._analysis.spread
+        if len(stored) and not tolerances:  # the candidates may have had their ids since
+            ids = dict(zip(stored["design"].unique(), self.candidates["design"], strict=True))
+            return stored.assign(design=stored["design"].map(ids))
+        if tolerances:
+            uncertain = {k: v for k, v in problem.uncertain.items() if k not in tolerances}
+            problem = replace(problem, tolerances=dict(tolerances), uncertain=uncertain)
+        if not (problem.tolerances or problem.uncertain):
             raise InputError("Give tolerances by variable, such as {'S_w': 0.1}, here or to Study.")
-        rows = []
-        for row, design in enumerate(self.candidates["design"]):
-            nominal = self.candidates.iloc[[row]]
-            made, chance = scatter(self.forecaster(), self.space, self.goals, nominal, tolerances)
-            for name in self.outputs:
-                low, high = made[name].quantile([0.025, 0.975])
-                rows.append(
-                    (design, name, nominal[name].iloc[0], made[name].std(), low, high, chance)
-                )
-        columns = ["design", "output", "nominal", "std", "low", "high", "p_feasible"]
-        return pd.DataFrame(rows, columns=columns)
+        model = fast_model(problem) if self._surfaces is None else None
+        propagation = Propagation(problem, model or self.forecaster(), is_exact=bool(model))
+        return spread_of(propagation, self.candidates, self.outputs)
 
-    def forecaster(self, std: bool = False) -> Forecaster:
-        """Return what predicts the outputs of a table of designs, which it does not check."""
-        if self._surfaces is not None:
-            return self._surfaces.forecast if std else self._surfaces.expect
-        if (model := exact_model(self._problem)) is None:
+    def forecaster(self, std: bool = False, statistics: bool = False) -> Forecaster:
+        """Return what predicts the outputs of a table of designs, which it does not check.
+
+        Without `statistics`, which take many times longer, those have their nominal values.
+        """
+        problem, surfaces = self._problem, self._surfaces
+        if surfaces is not None:
+            nominal = surfaces.forecast if std else surfaces.expect
+        elif (model := exact_model(problem)) is not None:
+            nominal = model
+        else:
             raise InputError(
                 f"The study {self.name!r} has no surfaces to predict from. Run it to its end "
                 "with a surrogate; its stored runs are reused."
             )
-        return model
+        if not (statistics and problem.statistics):
+            return nominal
+        return lambda designs: Propagation(problem, nominal, False).rough(nominal(designs))
 
     @cached_property
     def _surfaces(self) -> Surfaces | None:
@@ -172,7 +182,24 @@ class Findings:
         if isinstance(at, str):
             require_known([at], self.designs["design"], "at")
             return dict(self.designs.set_index("design").loc[at, self.space.names])
-        return (self._problem.baseline or {}) | (dict(at) if at is not None else {})
+        return (self._problem.baseline or self._problem.nominal) | (
+            dict(at) if at is not None else {}
+        )
+
+
+def public_runs(runs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """Return the table of runs that users see. A single run has no statistics."""
+    return public(runs, problem).drop(columns=problem.random, errors="ignore")
+
+
+def _nominal_designs(
+    runs: pd.DataFrame, problem: Problem, analysis: StoredAnalysis
+) -> pd.DataFrame:
+    """The runs that figures show beside the designs, with their statistics."""
+    runs = runs[problem.is_nominal(runs) | (runs["status"] != "ok")]
+    known = analysis.statistics.reindex(columns=["run", *problem.random]).set_index("run")
+    runs = runs.assign(**{name: runs["run"].map(known[name]) for name in problem.random})
+    return public(runs, problem).reset_index(drop=True)
 
 
 def _with_verified_front(

@@ -18,8 +18,10 @@ from studies.analysis.levels import level_summary
 from studies.analysis.notes import both_answers, notes_on
 from studies.analysis.quality import assess
 from studies.analysis.stored import METHOD, SENSITIVITY, StoredAnalysis
+from studies.analysis.uncertainty import nominal_optimum, spread_of, uncertainty_notes
 from studies.modelling.base_model import BaseModel
 from studies.modelling.baseline import with_baseline
+from studies.modelling.fast_model import FastModel, fast_model
 from studies.modelling.front import FLAGS, Front
 from studies.modelling.recommendation import NEAREST, candidates, makes_runs
 from studies.modelling.screened_runs import screen_runs
@@ -43,7 +45,10 @@ _LIBRARIES = ("hxopt", "numpy", "scipy", "pandas", "scikit-learn", "smt", "pymoo
 
 
 def analyse(
-    snapshot: Snapshot, estimators: Mapping[str, Any] | None = None, fit: bool = True
+    snapshot: Snapshot,
+    estimators: Mapping[str, Any] | None = None,
+    fit: bool = True,
+    function: FastModel | None = None,
 ) -> StoredAnalysis:
     """Analyse the runs; without `fit`, only for what they show by themselves, which is quick."""
     seen = screen_runs(snapshot.table(), snapshot.problem)
@@ -56,7 +61,11 @@ def analyse(
         except InputError as error:
             unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
     quality, validation = assess(problem, at_level(runs), surfaces)
-    front = Front(problem, runs, surfaces, outputs)
+    quality, validation = (
+        each[~each["output"].isin(problem.random)] for each in (quality, validation)
+    )
+    model = fast_model(problem, function) if fit else None
+    front = Front(problem, runs, surfaces, outputs, model)
     problem, surfaces = front.problem, front.surfaces
     forecaster = surfaces.expect if surfaces else exact_model(problem) if fit else None
     found = StoredAnalysis(
@@ -85,7 +94,12 @@ def analyse(
         table.insert(0, "design", pd.Series(names, dtype=str))
     if drawn := BuiltIn.from_json(problem.geometry, problem.space):
         found.drawings = drawn.drawings(found.candidates, found.baseline, *found.design_tables)
-    found.notes = unfitted + notes_on(found, front, seen)
+    if front.propagation:
+        found.spread = spread_of(front.propagation, found.candidates, outputs)
+        found.statistics = front.results[["run", *problem.random]]
+    found.nominal_optimum = nominal_optimum(front)
+    found.notes = unfitted + uncertainty_notes(front, found.candidates, found.nominal_optimum)
+    found.notes += notes_on(found, front, seen)
     if fit and (model := BuiltIn.from_json(problem.builtin, problem.space)):
         found.notes += model.notes(problem.goals.maximize, front.verified)
     if len(front.suspects) and not makes_runs(front):
@@ -140,7 +154,7 @@ def _compared(front: Front, chosen: pd.DataFrame, validation: pd.DataFrame) -> p
     for name in front.outputs:
         table[front.column(f"{name}_predicted")] = [
             np.nan
-            if name in front.problem.exact_outputs
+            if name in front.problem.exact_outputs + front.problem.random
             else expected[run].get(name, held_out.get((run, name), np.nan))
             if run
             else value
@@ -160,7 +174,9 @@ def _compared(front: Front, chosen: pd.DataFrame, validation: pd.DataFrame) -> p
             table[columns[-1]] = np.where(is_meant, values, np.nan)
     table["violates"] = broken_constraints(goals, table)
     table["feasible"] = table["role"] != NEAREST
-    return table[[*columns, *FLAGS, front.column("p_feasible"), "feasible", "violates"]]
+    return table[
+        [*columns, *front.intervals, *FLAGS, front.column("p_feasible"), "feasible", "violates"]
+    ]
 
 
 def _sensitivity(problem: Problem, forecaster: Forecaster | None) -> pd.DataFrame:
@@ -170,4 +186,4 @@ def _sensitivity(problem: Problem, forecaster: Forecaster | None) -> pd.DataFram
     table = local_sensitivity(function, space, problem.baseline)
     n = 2048 if len(space) <= 10 else 512
     table = table.merge(sobol_indices(function, space, n, problem.seed), how="left")
-    return table.reindex(columns=SENSITIVITY)
+    return table[~table["output"].isin(problem.random)].reindex(columns=SENSITIVITY)

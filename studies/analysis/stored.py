@@ -40,6 +40,9 @@ class StoredAnalysis:
     fidelities: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIDELITIES))
     verified_pareto: pd.DataFrame = field(default_factory=pd.DataFrame)
     drawings: dict[str, Any] = field(default_factory=dict)  # of a model from another package
+    spread: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the candidates, by their row
+    statistics: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the nominal runs, roughly
+    nominal_optimum: pd.DataFrame = field(default_factory=pd.DataFrame)
     fitted: Surfaces | None = None  # not stored: a user's own regressor cannot be rebuilt
 
     @property

@@ -9,13 +9,14 @@ import pandas as pd
 
 from optim.evolution import explore
 from optim.feasibility import probability_of_feasibility
-from optim.functions import LEAST_CHANCE, Forecast, as_function, propagate
+from optim.functions import LEAST_CHANCE, Forecast, Forecaster, as_function, propagate
 from optim.goals import Goals
 from optim.pareto import pareto_front, thinned
 from optim.reported_front import NEGLIGIBLE, extrapolation, is_matched, scale
 from studies.modelling.baseline import baseline_run, is_baseline
 from studies.modelling.failures import FailureMap
 from studies.modelling.idle import idle_variables
+from studies.modelling.propagation import HIGH, LOW, Propagation, with_random_baseline
 from studies.modelling.search_space import narrowed
 from studies.modelling.surfaces import Surfaces
 from studies.problem.builtin import BuiltIn
@@ -28,6 +29,7 @@ from studies.problem.runs import (
     succeeded,
     verified_designs,
 )
+from studies.problem.uncertain import RELIABILITY
 
 LIKELY = 0.8  # the probability of feasibility that a prediction should have
 FLAGS = ["verified", "run", "extrapolated", "out_of_range"]
@@ -37,25 +39,37 @@ _CHANCE, _IS_LIKELY = "@chance", "@likely"
 
 
 class Front:
-    """`runs` has a row per design and fidelity; `outputs` are those to report."""
+    """`runs` has a row per design and fidelity; `outputs` are those to report.
+
+    Under uncertainty, `model` is one that is fast enough to be sampled in place of the surfaces.
+    """
 
     def __init__(
-        self, problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None, outputs: list[str]
+        self,
+        problem: Problem,
+        runs: pd.DataFrame,
+        surfaces: Surfaces | None,
+        outputs: list[str],
+        model: Forecaster | None = None,
     ) -> None:
         self.problem, self.surfaces, self.outputs = problem, surfaces, outputs
         self.space, self.runs = problem.space, at_level(runs)
         self.noisy = [name for name in (surfaces.noisy if surfaces else []) if name in outputs]
         self._builtin = BuiltIn.from_json(problem.builtin, self.space)
-        trusted = verified_designs(self.runs[~self.runs[SUSPECT]], self.space, problem)
+        self._nominal_runs = nominal = self.runs[problem.is_nominal(self.runs)]
+        trusted = verified_designs(nominal[~nominal[SUSPECT]], self.space, problem)
         results = self._as_verified(trusted)
         baseline = self._baseline(results)
         # The limits take the very figures that are shown for the baseline, so that it meets them.
-        self.problem = problem.at(baseline)
+        self.problem, self.propagation = problem.at(baseline), None
+        if problem.statistics and (source := model or (surfaces and surfaces.forecast)):
+            self.propagation = with_random_baseline(Propagation(self.problem, source, bool(model)))
+            self.problem = self.propagation.problem
         self.surfaces = surfaces and replace(surfaces, problem=self.problem)
         self.goals = self.problem.goals
-        self.verified, self.baseline = (
-            self.rated(self.problem.rederive(each)) for each in (results, baseline)
-        )
+        self.results = self._sampled(self.problem.rederive(results))
+        self.verified = self.rated(self._confirmed(self.results))
+        self.baseline = self.rated(self._sampled(self.problem.rederive(baseline), finely=True))
 
     def column(self, name: str) -> str:
         return free_name(name, [*self.space.names, *self.outputs])
@@ -77,7 +91,7 @@ class Front:
         A prediction counts only if it gains over every run, and over what is predicted of that run.
         """
         goals, found = self.goals, self._predicted
-        predicted = self._forecast(pareto_front(found[found[_IS_LIKELY]], goals))
+        predicted = self._forecast(pareto_front(self._confirmed(found[found[_IS_LIKELY]]), goals))
         if not len(predicted):
             return self.of_runs
         costs, ran = goals.costs(predicted), goals.costs(self.of_runs)
@@ -91,8 +105,10 @@ class Front:
     @cached_property
     def suspects(self) -> pd.DataFrame:
         """The results that are in doubt, with the columns of a front."""
-        results = verified_designs(self.runs[self.runs[SUSPECT]], self.space, self.problem)
-        return self.rated(self.problem.rederive(self._as_verified(results)))
+        runs = self._nominal_runs
+        results = verified_designs(runs[runs[SUSPECT]], self.space, self.problem)
+        results = self.problem.rederive(self._as_verified(results))
+        return self.rated(self._sampled(results, finely=True))
 
     def nearest(self) -> pd.DataFrame:
         """Return runs and predictions, those that are nearest to feasible first."""
@@ -111,7 +127,10 @@ class Front:
     def negligible(self, costs: np.ndarray) -> np.ndarray:
         """Return the differences in these costs that are too small to choose by."""
         has_size = [self.problem.has_size(name) for name in self.goals.objectives]
-        return NEGLIGIBLE * scale(costs, self.goals.costs(succeeded(self.runs)), has_size)
+        runs = self.goals.costs(self.results if self.propagation else succeeded(self.runs))
+        return NEGLIGIBLE * scale(
+            costs, np.vstack([runs, costs]) if self.propagation else runs, has_size
+        )
 
     def forecast_of(self, table: pd.DataFrame) -> Forecast:
         """Return the figures of a table with a front's columns."""
@@ -123,13 +142,29 @@ class Front:
 
     def rated(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table of designs with `p_feasible`."""
-        forecast, conditions = self.forecast_of(table), self.goals.conditions
+        forecast = self.forecast_of(table)
+        conditions = [each for each in self.goals.conditions if not self.problem.is_random(each)]
         chance = probability_of_feasibility(list(conditions), forecast)
         if self.problem.uses_baseline:  # the baseline's error cannot set it apart from itself
             others = [each for each in conditions if not self.problem.is_relative(each)]
             own = probability_of_feasibility(list(others), forecast) * self.goals.feasible(table)
             chance = np.where(is_baseline(self.problem, table), own, chance)
         return table.assign(**{self.column("p_feasible"): chance})
+
+    def _sampled(self, table: pd.DataFrame, finely: bool = False) -> pd.DataFrame:
+        """A table with the statistics under uncertainty, if there are any."""
+        if self.propagation is None:
+            return table.assign(**dict.fromkeys([*self.problem.random, *self.intervals], np.nan))
+        if finely:
+            return self.propagation.fine(table)
+        return self.propagation.rough(Forecast(table, {}, np.ones(len(table)))).mean
+
+    def _confirmed(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self.propagation.confirmed(table) if self.propagation else table
+
+    @property
+    def intervals(self) -> list[str]:
+        return [LOW, HIGH] if RELIABILITY in self.problem.statistics else []
 
     @cached_property
     def _failures(self) -> FailureMap | None:
@@ -207,16 +242,22 @@ class Front:
     def _forecast(self, designs: pd.DataFrame) -> pd.DataFrame:
         if not (len(designs) and self.surfaces):
             return self.verified.head(0)
-        return self.rated(self._as_predicted(self.surfaces.forecast(designs)))
+        predicted = self._as_predicted(self.surfaces.forecast(designs))
+        names = [*self.problem.random, *(f"{k}_std" for k in self.problem.random), *self.intervals]
+        sampled = designs.filter(names).reset_index(drop=True)  # the search has sampled them
+        return self.rated(predicted.assign(**sampled))
 
     def _search(self, surfaces: Surfaces, least: float) -> pd.DataFrame:
         """Search the surfaces under a chance constraint. No side of an equality is safe."""
         goals, problem = self.goals, self.problem
         limits = [each for each in goals.conditions if not each.equalities]
         is_certain = all({*each.names} <= {*self.space.names} for each in limits)
+        rough = Propagation(problem, surfaces.forecast, False) if problem.statistics else None
 
         def outcome(designs: pd.DataFrame) -> Forecast:
             forecast = surfaces.expect(designs) if is_certain else surfaces.forecast(designs)
+            if rough:
+                forecast = rough.rough(forecast)
             chance = probability_of_feasibility(list(limits), forecast)
             return forecast._replace(mean=forecast.mean.assign(**{_CHANCE: chance}))
 
@@ -225,8 +266,8 @@ class Front:
             problem._at_baseline
         )
         # In a fixed order, so that the order of the rows and variables makes no difference.
-        space = narrowed(problem, self.runs, self.idle, problem.sorted_space)
-        known = self.verified.assign(**self.idle).sort_values(space.names)
+        space = narrowed(problem, self.runs, problem.nominal | self.idle, problem.sorted_space)
+        known = self.results.assign(**self.idle).sort_values(space.names)
         search = as_function(outcome), space, sought, problem.seed
         table = explore(*search, _POPULATION, _GENERATIONS, known).dropna(subset=_CHANCE)
         table = table.assign(**{_IS_LIKELY: table[_CHANCE] >= least})[space.contains(table)]

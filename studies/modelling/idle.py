@@ -31,7 +31,7 @@ def idle_variables(problem: Problem, runs: pd.DataFrame) -> dict[str, Any]:
     results = results.iloc[:: max(1, -(-len(results) // _MOST_RUNS))]
     read = problem.sources_of(problem.goals.names)
     conditions = [*space.rules, *(each.when for each in space.variables.values() if each.when)]
-    in_use = read.union(*(Condition(text).names for text in conditions))
+    in_use = read.union(problem.nominal, *(Condition(text).names for text in conditions))
     in_use = in_use.union(*(tie.names for tie in ties(space, results)))
     varied = [name for name in sorted(space.names) if results[name].nunique() > 1]
     idle = [

@@ -21,7 +21,7 @@ from doe.variables import Variable
 from hxopt.errors import InputError
 from hxopt.names import require_known
 from optim import Goals
-from optim.tolerances import check_tolerances
+from studies.problem.uncertain import from_tolerances
 from studies.problem.units import has_true_zero, is_temperature
 from surrogates.parameters import decode, encode
 
@@ -68,6 +68,11 @@ class Problem:
     purpose: str = ""
     author: str = ""
     source: dict[str, Any] = field(default_factory=dict)  # what made the runs, for the report
+    uncertain: dict[str, dict[str, Any]] = field(default_factory=dict)  # distributions, as data
+    nominal: dict[str, float] = field(default_factory=dict)  # of the uncertain inputs in the space
+    correlation: list[list[Any]] = field(default_factory=list)  # two names and their coefficient
+    statistics: dict[str, list[Any]] = field(default_factory=dict)  # among the derived outputs
+    reliability: float | None = None
     baseline_outputs: dict[str, float] = field(default_factory=dict)  # from the runs; not stored
 
     def __post_init__(self) -> None:
@@ -104,6 +109,27 @@ class Problem:
     def is_relative(self, condition: Condition) -> bool:
         return condition.uses_baseline or bool({*condition.names} & {*self.relative})
 
+    @cached_property
+    def random(self) -> list[str]:
+        """The statistics under uncertainty, and the outputs that are derived from one."""
+        return [name for name in self.derived if self.sources_of([name]) & {*self.statistics}]
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether an objective or a constraint depends on a statistic."""
+        return bool({*self.goals.names} & {*self.random})
+
+    def is_random(self, condition: Condition) -> bool:
+        return bool({*condition.names} & {*self.random})
+
+    def is_nominal(self, runs: pd.DataFrame) -> np.ndarray:
+        """Return which runs have every uncertain input at its nominal value."""
+        found = np.ones(len(runs), dtype=bool)
+        for name, value in self.nominal.items():
+            variable = self.space.variables[name]
+            found &= np.abs(variable.to_unit(runs[name]) - variable.to_unit([value])) < 1e-5
+        return found
+
     def at(self, baseline: pd.DataFrame) -> "Problem":
         """Return the problem in which `baseline()` reads the first row of a table, if any."""
         if not self.uses_baseline:
@@ -130,7 +156,7 @@ class Problem:
         """The derived outputs that are formulas of the variables alone."""
         exact: list[str] = []
         for name, formula in self.formulas.items():
-            if set(formula.names) <= {*self.space.names, *exact}:
+            if set(formula.names) <= {*self.space.names, *exact} and name not in self.statistics:
                 exact.append(name)
         return exact
 
@@ -234,6 +260,9 @@ class Problem:
         self._check_derived()
         self._check_conditions()
         self._check_noise()
+        for name, (_, text, _) in self.statistics.items():
+            if text and {*Formula(text).names} & {*self.random}:
+                raise InputError(f"{name} is a statistic of a statistic. Take it of an output.")
         self._check_values(self.earlier, "earlier", self.earlier)
         require_known([self.screening], ["auto", "warn", "off"], "screening")
         if not all(map(_is_number, self.failure_values)):
@@ -249,7 +278,7 @@ class Problem:
             raise InputError(
                 "The objectives and constraints use no output of a model or table. Name one."
             )
-        check_tolerances(self.space, self.tolerances)
+        from_tolerances(self.space, self.tolerances)
         for name, limit in self.accuracy.items():
             if name in self.space.names or not (isinstance(limit, numbers.Real) and limit > 0):
                 raise InputError(
