@@ -141,7 +141,7 @@ def check_sampling(problem: Problem, model: Any, table: pd.DataFrame | None) -> 
         if values is None and name not in problem.earlier:
             raise InputError(
                 f"{name} is uncertain, but the table has no such column, so it cannot show its "
-                f"effect. Add runs that vary it, and say what it was with earlier={{{name!r}: ...}}."
+                f"effect. Add runs that vary it, and give its value as earlier={{{name!r}: ...}}."
             )
         if model is None and (values is None or values.nunique() < 2):
             raise InputError(

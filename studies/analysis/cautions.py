@@ -30,7 +30,7 @@ def cautions(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[st
 def _suspected_runs(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[list[str]]:
     texts: list[list[str]] = [[] for _ in range(len(designs))]
     runs = seen.runs[seen.runs[USABLE] & (seen.runs[FIDELITY] == TOP)]
-    suspects = [each for each in seen.suspects if not each.certain and each.run in {*runs["run"]}]
+    suspects = [each for each in seen.suspects if each.is_in_doubt and each.run in {*runs["run"]}]
     if not suspects:
         return texts
     space = front.space

@@ -17,7 +17,7 @@ from optim.functions import Forecaster, as_function
 from optim.pareto import running_volume
 from optim.reported_front import extrapolation
 from optim.sensitivity import sweeps
-from studies.analysis.notes import screening_notes
+from studies.analysis.screening_notes import screening_notes
 from studies.analysis.stored import StoredAnalysis
 from studies.analysis.uncertainty import spread_of
 from studies.modelling.fast_model import fast_model

@@ -1,8 +1,5 @@
 """What a reader must know before trusting a result, in plain words, and nothing else."""
 
-from collections import defaultdict
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -12,11 +9,11 @@ from optim.pareto import pareto_front
 from optim.ties import ties
 from studies.analysis.digits import error_text, r2_text
 from studies.analysis.levels import level_notes
+from studies.analysis.screening_notes import MARKED, some
 from studies.analysis.stored import StoredAnalysis
 from studies.modelling.front import Front
 from studies.modelling.recommendation import NEAREST, candidates
-from studies.modelling.screened_runs import ScreenedRuns, describe
-from studies.modelling.screening import Suspect
+from studies.modelling.screened_runs import ScreenedRuns
 from studies.modelling.search_space import kept_ties
 from studies.problem.problem import Problem
 from studies.problem.runs import (
@@ -32,8 +29,6 @@ from studies.problem.units import has_true_zero
 from surrogates.kriging import CHEAPER
 
 POOR_R2 = 0.85
-_MOST_NAMED = 8
-_MARKED = "The column "  # how the error starts if a status column gave it
 
 
 def notes_on(found: StoredAnalysis, front: Front, seen: ScreenedRuns) -> list[str]:
@@ -50,59 +45,9 @@ def notes_on(found: StoredAnalysis, front: Front, seen: ScreenedRuns) -> list[st
     ]
 
 
-def screening_notes(seen: ScreenedRuns, folder: Path) -> list[str]:
-    """Name each run that was left out, with the command that takes it back."""
-    runs, notes = seen.runs, []
-    places = dict(zip(runs["run"], runs[PLACE], strict=True))
-    command = f'hxopt include "{folder}"' if " " in str(folder) else f"hxopt include {folder}"
-
-    def named(run: str) -> str:
-        return run + (f" ({places[run]})" if places[run] else "")
-
-    kinds: dict[str, list[Suspect]] = defaultdict(list)
-    for suspect in seen.suspects:
-        if suspect.certain:
-            kinds[suspect.kind].append(suspect)
-    for kind, suspects in kinds.items():
-        fate = "excluded as outliers" if len(suspects) > 1 else "excluded as an outlier"
-        if kind != "outlier":
-            fate = f"treated as failed, for holding a {kind}{' value' * (kind == 'penalty')}"
-        details = [f"{named(each.run)}: {each.output} is {describe(each)}" for each in suspects]
-        notes.append(
-            f"{_share(len(suspects), len(runs))} {fate}. {_some(details, '; ')}. "
-            f"To take one back: {command} {suspects[0].run}"
-        )
-    screened = {each.run for own in kinds.values() for each in own}
-    marked = runs[runs["status"].isin(FAILED) & runs["error"].str.startswith(_MARKED)]
-    if len(marked):
-        notes.append(
-            f"The table marks {len(marked)} of {len(runs)} runs as failed: "
-            f"{_some([*map(named, marked['run'])], ', ')}. "
-            f"Most often: {failure_reasons(marked).index[0]} "
-            f"To take one back: {command} {marked['run'].iloc[0]}"
-        )
-    excluded = runs[(runs["status"] == "excluded") & ~runs["run"].isin(screened)]
-    reasons = excluded["error"].map(lambda text: text.partition("\n")[0].rstrip("."))
-    for reason, names in excluded["run"].groupby(reasons, sort=False):
-        notes.append(
-            f"{_share(len(names), len(runs))} excluded: {_some([*map(named, names)], ', ')}. "
-            f"Reason: {reason}. To take one back: {command} {names.iloc[0]}"
-        )
-    return notes
-
-
-def _share(count: int, total: int) -> str:
-    return f"{count} of {total} runs {'is' if count == 1 else 'are'}"
-
-
-def _some(texts: list[str], separator: str) -> str:
-    more = len(texts) - _MOST_NAMED
-    return separator.join([*texts[:_MOST_NAMED], f"and {more} more"] if more > 0 else texts)
-
-
 def both_answers(found: StoredAnalysis, front: Front, trusting: Front) -> str:
     """Give the first candidate without the suspects, as found, and as `trusting` finds it."""
-    names = _some(front.suspects["run"].tolist(), ", ")
+    names = some(front.suspects["run"].tolist(), ", ")
     without, with_them = (_design(front, each) for each in (found.candidates, candidates(trusting)))
     return f"Without {names}, the first candidate is {without}. With {names}, it is {with_them}."
 
@@ -119,7 +64,7 @@ def _design(front: Front, table: pd.DataFrame) -> str:
 
 def _values(row: pd.Series, names: list[str]) -> str:
     texts = (row[k] if isinstance(row[k], str) else f"{row[k]:.4g}" for k in names)
-    return _some([f"{name} = {text}" for name, text in zip(names, texts, strict=True)], ", ")
+    return some([f"{name} = {text}" for name, text in zip(names, texts, strict=True)], ", ")
 
 
 def _feasibility(found: StoredAnalysis, front: Front) -> list[str]:
@@ -220,7 +165,7 @@ def _sample(front: Front) -> list[str]:
 def _runs(front: Front, seen: ScreenedRuns) -> list[str]:
     problem, notes = front.problem, []
     screened = [each.run for each in seen.suspects if each.certain]
-    is_named = seen.runs["run"].isin(screened) | seen.runs["error"].str.startswith(_MARKED)
+    is_named = seen.runs["run"].isin(screened) | seen.runs["error"].str.startswith(MARKED)
     runs = seen.runs[~is_named]
     for is_partial, own in runs[runs["status"].isin(FAILED)].groupby(USABLE):
         fate = (
@@ -229,7 +174,7 @@ def _runs(front: Front, seen: ScreenedRuns) -> list[str]:
             else "failed, which the results leave out"
         )
         listed = own[own[PLACE] != ""]
-        rows = _some(
+        rows = some(
             [f"{n} ({at})" for n, at in zip(listed["run"], listed[PLACE], strict=True)], ", "
         )
         notes.append(
