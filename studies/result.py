@@ -63,7 +63,13 @@ def result_of(engine: Engine, surrogate: Any = None, analyse: bool = False) -> "
         snapshot.problem.surrogates
     ):
         estimators = given
-    result = Result(snapshot, engine.store.folder, estimators, analyse, getattr(engine.sources, "function", None))
+    result = Result(
+        snapshot,
+        engine.store.folder,
+        estimators,
+        analyse,
+        getattr(engine.sources, "function", None),
+    )
     if analyse:
         result._findings  # noqa: B018
     return result
