@@ -10,17 +10,20 @@ from studies.strategies import first_sample, refinement
 from studies.strategies.direct import DirectSearch, Enumeration
 from studies.strategies.fidelity import CheapLevels
 from studies.strategies.planning import Plan, PlanningInput, budget_of
+from studies.strategies.reliability import ReliabilityRefinement, for_direct_search
 from studies.strategies.strategy import first_suited
 
 __all__ = ["Plan", "PlanningInput", "budget_of", "propose"]
 
-STRATEGIES = (Enumeration, CheapLevels, DirectSearch, *refinement.STRATEGIES)
+STRATEGIES = (Enumeration, CheapLevels, DirectSearch, ReliabilityRefinement, *refinement.STRATEGIES)
 
 
 def propose(known: PlanningInput, n: int | None, slots: int) -> Plan:
     """Return up to `n` designs to run next; without `n`, a batch that suits `slots` workers."""
     problem, runs = with_baseline(known.problem, known.runs)
     known = replace(known, problem=problem, runs=runs)
+    if problem.surrogates is None:
+        known = for_direct_search(known)
     drawn = first_sample.draw(first_suited(STRATEGIES, known, slots), n)
     # The default budget depends on the size of the sample, and the strategy on the budget.
     strategy = first_suited(STRATEGIES, known.with_sample(drawn), slots)

@@ -33,6 +33,7 @@ from studies.problem.runs import (
 )
 from studies.strategies import refinement
 from studies.strategies.planning import Plan, PlanningInput, as_runs, dimensions
+from studies.strategies.reliability import ReliabilityRefinement
 from studies.strategies.strategy import Strategy, first_suited
 from surrogates.multi_fidelity import PROOF_RUNS
 
@@ -52,7 +53,7 @@ class CheapLevels(Strategy):
     def __init__(self, known: PlanningInput, slots: int) -> None:
         super().__init__(known, slots)
         self.runs, self.costs = known.runs, level_costs(known.runs, known.problem)
-        self.top = first_suited(refinement.STRATEGIES, known, slots)
+        self.top = first_suited((ReliabilityRefinement, *refinement.STRATEGIES), known, slots)
         # By hand, a study without a budget may go on for any length.
         self.budget = known.budget if known.left < math.inf else max(known.budget, spent(self.runs))
         count, objectives = dimensions(self.problem), len(self.goals.objectives)

@@ -12,6 +12,7 @@ import pandas as pd
 from doe import Space
 from doe.design import Design
 from studies.modelling.base_model import BaseModel
+from studies.modelling.fast_model import FastModel
 from studies.modelling.search_space import narrowed
 from studies.problem.fixed import held_space
 from studies.problem.problem import Problem
@@ -38,6 +39,7 @@ class PlanningInput:
     first_sample: dict[str, Any] | None
     revised_at_batch: int  # later batches were chosen under the present problem
     by_hand: bool  # the user decides when to stop
+    function: FastModel | None = None  # to sample under uncertainty
     fixed: Mapping[str, Any] = field(default_factory=dict)  # variables held for this plan alone
 
     @cached_property

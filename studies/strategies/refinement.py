@@ -19,6 +19,7 @@ from optim.refinement import (
     runs_for_accuracy,
     runs_for_front,
 )
+from studies.modelling.fast_model import fast_model
 from studies.modelling.front import Front
 from studies.modelling.idle import idle_variables
 from studies.modelling.recommendation import unchecked
@@ -143,7 +144,9 @@ class Refinement(Strategy):
     def checks(self, n: float, thorough: bool) -> pd.DataFrame:
         """Return up to `n` candidates and ends of the front that have not been run."""
         outputs = [*self.problem.required, *self.problem.derived]
-        front = Front(self.problem, self.known.runs, self.reporting, outputs)
+        front = Front(
+            self.problem, self.known.runs, self.reporting, outputs, fast_model(self.problem)
+        )
         designs = unchecked(front, thorough)
         gaps = distance_to_nearest(*map(self.space.coordinates, (designs, self.pending)))
         return designs[gaps > _SAME_DESIGN].head(int(min(n, len(designs))))
