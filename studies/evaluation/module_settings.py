@@ -31,7 +31,13 @@ def changed_modules(
     codes = [code for function in found.functions for code in nested_code(function.__code__)]
     names = {name for code in codes for name in code.co_names}
     names |= {function.__qualname__.partition(".")[0] for function in found.functions}
-    used = found.modules | names | {f.__globals__.get("__name__", "") for f in found.functions}
+    used = found.modules | {f.__globals__.get("__name__", "") for f in found.functions}
+    used |= {  # imported inside a function
+        name
+        for name in list(sys.modules)
+        if f"module {name.partition('.')[0]}" in found.parts
+        and not names.isdisjoint([name, name.rpartition(".")[2]])
+    }
     modules = sorted(
         name
         for name in used - {"__main__", "__mp_main__", *(each.__name__ for each in by_value)}

@@ -68,7 +68,6 @@ def pack(model: Any) -> tuple[bytes, tuple[str, ...]]:
     # done only for a module that holds something which cannot be copied.
     choices = [[*nameless, home], nameless] if home and is_users_module(home) else [nameless]
     paths = list(dict.fromkeys(paths))
-    paths = list(dict.fromkeys(paths))
     for by_value in choices:
         packed = _dumps(model, by_value)
         if isinstance(packed, bytes):
