@@ -2,6 +2,7 @@
 
 from thermal.checks import Checks
 from thermal.comparison import compare_correlations, plot_correlations
+from thermal.compressor import Compressor
 from thermal.cross_flow_plate import CrossFlowPlate
 from thermal.errors import ImpossibleDesignError, RangeWarning
 from thermal.fan import Fan
@@ -16,6 +17,7 @@ from thermal.wire_on_tube import WireOnTube
 
 __all__ = [
     "Checks",
+    "Compressor",
     "CrossFlowPlate",
     "Fan",
     "FinnedTube",

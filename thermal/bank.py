@@ -2,6 +2,7 @@
 
 from functools import cache
 from inspect import signature
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from thermal.checks import Checks
 from thermal.correlations import Correlation, Values, enhanced_fins
 from thermal.correlations import finned_tube as published
-from thermal.correlations.fins import schmidt_fin_efficiency
+from thermal.correlations.fins import schmidt_mL
 from thermal.model import Designs
 from thermal.properties import METALS, MM
 from thermal.surface_table import has, look_up
@@ -53,6 +54,13 @@ FRICTION: dict[tuple[str, str], dict[str, Correlation]] = {
     ("louvred", "staggered"): {"wang": enhanced_fins.louvred_f},
     ("wavy", "staggered"): {"wang": enhanced_fins.wavy_f},
 }
+# The fits for enhanced fins have many terms, and run wild in corners of their stated ranges. Real
+# waves and louvres raise j and f alike. These limits allow for the flat fins' errors.
+_ENHANCED = ("louvred", "wavy")
+_LEAST_OF_FLAT, _MOST_J_OVER_F = 0.9, 1.5
+_AGAINST_FLAT = "what is plausible beside flat fins"
+# Most correlations for circular fins state no range of these. Kays and London's banks set them.
+_MEASURED_BANKS = {"bypass": (0, 0.25), "S_L/S_T": (0, 1.15), "s/t": (1, inf)}
 _SIZES: tuple[str, ...] = ("D", "S_T", "S_L", "fin_height")
 _SIZES += ("louvre_height", "louvre_pitch", "wave_height", "wave_length")
 _QUANTITY_OF_ARGUMENT = {
@@ -87,6 +95,7 @@ class Bank:
             self.fin_side = x.S_T * x.S_L * unfolded - np.pi / 4 * x.D**2
             fin = 2 * self.fin_side
             gaps = [(pitch - x.D) * (1 - solid_share) for pitch in (x.S_T, self.S_d)]
+        self.gap = gaps[0]  # free, between two tubes of a row
         diagonal = (x.layout == "staggered") & (x.rows > 1)
         self.sigma = np.where(diagonal, np.minimum(gaps[0], 2 * gaps[1]), gaps[0]) / x.S_T
         self.A_bare = np.pi * x.D * MM * self.tube_length
@@ -95,8 +104,8 @@ class Bank:
         self.area_over_throat = self.area / (self.sigma * self.face)
         self.D_h = 4 * x.rows * x.S_L / self.area_over_throat
 
-    def fin_efficiency(self, h: Values) -> Values:
-        """Schmidt's, with a plate taken as the circular fin that is equivalent to a tube's cell."""
+    def mL(self, h: Values) -> Values:
+        """Schmidt's m r Φ, with a plate taken as the circular fin that matches a tube's cell."""
         x = self.x
         if x.fin == "circular":
             R = self.envelope / 2
@@ -106,7 +115,7 @@ class Bank:
             short, long = np.minimum(x.S_T, x.S_L), np.maximum(x.S_T, x.S_L)
             R = 0.64 * short * np.sqrt(long / short - 0.2)
         m = np.sqrt(2 * h / (METALS[x.fin_material].k * x.fin_thickness * MM))
-        return schmidt_fin_efficiency(m * x.D * MM / 2, 2 * R / x.D)
+        return schmidt_mL(m * x.D * MM / 2, 2 * R / x.D)
 
     def Nu(self, Re: Values, Pr: Values, checks: Checks) -> Values:
         """The air's Nusselt number, before fin efficiency."""
@@ -114,6 +123,12 @@ class Bank:
             return self._measured("j", Re, checks) * Re * np.cbrt(Pr)
         chosen = HEAT[self.x.fin, self.x.layout][self.x.correlation]
         value = self._apply(chosen, Re, Pr, checks)
+        if self.x.fin in _ENHANCED and checks._heeds_ranges:
+            trial = checks._scratch()
+            gain = value / self._apply(published.gray_webb_j, Re, Pr, trial)
+            cost = self.f(Re, trial) / self._apply(published.wang_f, Re, Pr, trial)
+            checks.between("j/j_flat", gain, _LEAST_OF_FLAT, inf, _AGAINST_FLAT)
+            checks.between("(j/f)/(j/f)_flat", gain / cost, -inf, _MOST_J_OVER_F, _AGAINST_FLAT)
         return value * Re * np.cbrt(Pr) if chosen.__name__.endswith("_j") else value
 
     def f(self, Re: Values, checks: Checks) -> Values:
@@ -123,6 +138,11 @@ class Bank:
             return self._measured("f", Re, checks)
         chosen = FRICTION[x.fin, x.layout][x.friction_correlation]
         value = self._apply(chosen, Re, None, checks)
+        if x.fin in _ENHANCED:
+            # Waves and louvres only add drag, whatever their fits say in an untested corner.
+            flat = self._apply(published.wang_f, Re, None, checks._scratch())
+            checks.between("f/f_flat", value / flat, _LEAST_OF_FLAT, inf, _AGAINST_FLAT)
+            return np.maximum(value, flat)
         f_per_Eu = 2 * x.rows / self.area_over_throat
         if x.friction_correlation == "rich":
             tubes = published.jakob_bare_Eu(Re, x.S_T / x.D) * f_per_Eu
@@ -159,6 +179,11 @@ class Bank:
             "h/D": x.fin_height / x.D,
         }
         checks._within(chosen, quantities)
+        if x.fin == "circular":
+            quantities["bypass"] = (x.S_T - self.envelope) / self.gap  # beside the fins
+            quantities["S_L/S_T"] = np.where(x.rows > 1, x.S_L / x.S_T, 1.0)
+            for name, span in _MEASURED_BANKS.items():
+                checks.between(name, quantities[name], *span, "the measured banks")
         if (x.fin, x.layout) == ("plate", "inline"):
             note = "fin is 'plate', but inline correlations are for circular fins"
             checks.flag("fin", True, note)

@@ -66,3 +66,18 @@ def bank_accuracy(inputs: Mapping[str, Any]) -> str:
         verdict = f"The correlations for {layout} tubes with {fin} fins were not checked "
         verdict += "against measurements."
     return " ".join([verdict, *sentences])
+
+
+def whole_coil_accuracy(inputs: Mapping[str, Any]) -> list[str]:
+    """Word the errors against whole coils, from benchmarks/thermal_coils.py."""
+    if "x_in" in inputs:
+        said = ["On one R410A evaporator with louvred fins, the model is 1 K high in T_sat."]
+    elif "refrigerant" in inputs:
+        said = ["On one R410A condenser with louvred fins, the model is 1 K low in T_sat."]
+    elif inputs.keys() & {"RH", "T_dew"}:
+        said = ["On 15 wet coils with louvred fins, the duty is 8 % high."]
+    else:
+        return []
+    if inputs.keys() & {"RH", "T_dew"}:
+        said.append("dP is that of the dry coil; a wet one has more.")
+    return said

@@ -96,6 +96,7 @@ class Checks:
         below, above = low - _RANGE_SLACK * abs(low), high + _RANGE_SLACK * abs(high)
         outside = (value < below) | (value > above)
         span = f"below {low:g}" if high == inf else f"outside {low:g} to {high:g}"
+        span = f"above {high:g}" if low == -inf else span
         self.flag(name, outside, f"{name} is {span} ({source})")
 
     def flag(self, name: str, where: Values, note: str) -> None:

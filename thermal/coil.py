@@ -5,8 +5,9 @@ import numpy as np
 from thermal.correlations import Values
 from thermal.correlations.fins import straight_fin_efficiency
 from thermal.correlations.wire_on_tube import espindola_view_factor, gonul_phi
+from thermal.humid_air import coil_air
 from thermal.model import Designs
-from thermal.properties import KELVIN, MM, STEFAN_BOLTZMANN, Fluid, air
+from thermal.properties import KELVIN, MM, STEFAN_BOLTZMANN, Fluid
 
 
 class Coil:
@@ -23,7 +24,7 @@ class Coil:
 
     def air_flow(self) -> Values:
         """The mass flow through the face, in kg/s."""
-        return air(self.x.T_in).rho * self.x.V * self.face
+        return coil_air(self.x, self.x.T_in).rho * self.x.V * self.face
 
     def ratios(self, film: Fluid) -> dict[str, Values]:
         """The quantities in which the correlations and their ranges are stated."""
@@ -56,10 +57,13 @@ class Coil:
         """Gönül's correction of mL for a wire efficiency that is worked out from h_eq."""
         return gonul_phi(self.reynolds(film), self.x.S_t / self.D_eq, self.x.D_w / self.D_eq)
 
-    def wire_efficiency(self, h: Values, phi: Values = 1.0) -> Values:
+    def mL(self, h: Values) -> Values:
         """Treat the wire as a fin that reaches halfway to the next tube."""
-        m = np.sqrt(4 * h / (self.x.k_w * self.x.D_w * MM))
-        return straight_fin_efficiency(m * self.x.S_t * MM / 2 * phi)
+        return np.sqrt(4 * h / (self.x.k_w * self.x.D_w * MM)) * self.x.S_t * MM / 2
+
+    def wire_efficiency(self, h: Values, phi: Values = 1.0) -> Values:
+        """The efficiency of that fin."""
+        return straight_fin_efficiency(self.mL(h) * phi)
 
     def effective_area(self, eta_w: Values) -> Values:
         """The area that would give the same duty if it were all at the tube's temperature."""
@@ -67,7 +71,7 @@ class Coil:
 
     def dP_over_f(self) -> Values:
         """The pressure drop of all rows at f = 1, on the free stream's own dynamic pressure."""
-        rho = air(self.x.T_in).rho
+        rho = coil_air(self.x, self.x.T_in).rho
         return rho * self.x.V**2 / 2 * self.x.rows * self.area / (self.face * self.open_share)
 
     def radiation(self, row: Values, eta_w: Values, T_air: Values) -> Values:

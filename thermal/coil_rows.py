@@ -9,9 +9,13 @@ from thermal.checks import Checks
 from thermal.coil import Coil
 from thermal.correlations import Values
 from thermal.correlations import wire_on_tube as published
+from thermal.correlations.fins import straight_fin_efficiency
 from thermal.correlations.wake import QUANTITIES, wake_rows
+from thermal.march import AirSide
 from thermal.model import Designs
 from thermal.properties import GRAVITY, KELVIN, MM, Fluid
+
+_ROOM = 1e9  # kg/s; the flow of still air, which a coil does not warm
 
 
 class Row(NamedTuple):
@@ -31,14 +35,15 @@ def mean_row(first: Row, later: Row, rows: Values) -> Row:
     return Row(*(b + (a - b) / rows for a, b in zip(first, later, strict=True)))
 
 
-def march(coil: Coil, film: Fluid, first: Row, later: Row) -> Iterator[tuple[Values, ...]]:
+def each_row(coil: Coil, film: Fluid, first: Row, later: Row) -> Iterator[tuple[Values, ...]]:
     """Yield each row's convection, radiation, UA and wire efficiency; zero past a design's end."""
     x = coil.x
     capacity = coil.air_flow() * film.c_p
     T_air = x.T_in
     for row in range(int(np.max(x.rows))):
         if row < 2:
-            UA, eta_w = conductance(coil, film, later if row else first)
+            side = outside(coil, film, later if row else first)
+            UA, eta_w = side.conductance(), straight_fin_efficiency(side.mL)
             effectiveness = -np.expm1(-UA / capacity)
         present = row < x.rows
         radiated = present * coil.radiation(row, eta_w, T_air) if np.any(x.radiation) else 0.0
@@ -50,15 +55,17 @@ def march(coil: Coil, film: Fluid, first: Row, later: Row) -> Iterator[tuple[Val
         yield convected, radiated, present * UA, present * eta_w
 
 
-def conductance(coil: Coil, film: Fluid, row: Row) -> tuple[Values, Values]:
-    """Give one row's UA and the efficiency of its wires."""
+def outside(coil: Coil, film: Fluid, row: Row) -> AirSide:
+    """Describe one row, as yet without its radiation."""
     x = coil.x
     # The earlier correlations have no h_eq of their own, so they always go by separate h.
-    if x.duty_method == "equivalent" and x.correlation in ("hxopt", "published"):
-        eta_w = coil.wire_efficiency(row.h_eq, coil.phi(film))
-        return row.h_eq * coil.effective_area(eta_w), eta_w
-    eta_w = coil.wire_efficiency(row.h_w)
-    return row.h_t * coil.A_t + x.eta_c * eta_w * row.h_w * coil.A_w, eta_w
+    is_one = x.duty_method == "equivalent" and x.correlation in ("hxopt", "published")
+    films = (row.h_eq, row.h_eq) if is_one else (row.h_t, row.h_w)
+    h_t, h_w = (h / (1 + h * x.fouling_air) for h in films)
+    mL = coil.mL(h_w) * (coil.phi(film) if is_one else 1.0)
+    m_air = _ROOM if x.correlation == "still-air" else coil.air_flow()
+    surfaces = h_t * coil.A_t, x.eta_c * h_w * coil.A_w
+    return AirSide(*surfaces, mL, h_w * x.fouling_air, 0.0, m_air * film.c_p, m_air)
 
 
 def coefficients(coil: Coil, film: Fluid, checks: Checks) -> tuple[Row, Row]:

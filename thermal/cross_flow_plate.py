@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from thermal import drawings
 from thermal.checks import Checks
 from thermal.correlations import Values
+from thermal.humid_air import flag_moisture, inlet_dew_point
 from thermal.inputs import Input, Outputs, air_temperature, metal, option
 from thermal.model import Designs, ThermalModel
 from thermal.plate_core import EFFECTIVENESS, Core, Stream
@@ -27,7 +28,8 @@ class CrossFlowPlate(ThermalModel):
     The webs form isosceles ducts, pointing up and down in turn, whose clear size is ``duct_base``
     by ``duct_height``. The flow develops along the ducts, neither stream mixes, and the metal
     conducts along the core. j, f (Fanning's) and JF are the hot side's; dP is the sum of both
-    sides, with the losses at their ends. Q flows from hot to cold.
+    sides, with the losses at their ends. Q flows from hot to cold. The air is rated dry:
+    condensation and frost are flagged, at 50 % humidity unless you give ``RH`` or ``T_dew``.
 
     ``mass`` counts, for n = (height − t_plate) / (2 (duct_height + t_plate)) layers per stream,
     2n + 1 plates of L_hot by L_cold by t_plate, and in every layer one web per duct. A web runs the
@@ -54,6 +56,8 @@ class CrossFlowPlate(ThermalModel):
     T_cold: Values = air_temperature(30.0, "cold inlet temperature")
     P_hot: Values = Input(ATMOSPHERE, "Pa", "hot inlet pressure, absolute", limits=_PRESSURES)
     P_cold: Values = Input(ATMOSPHERE, "Pa", "cold inlet pressure, absolute", limits=_PRESSURES)
+    RH: Values = Input(None, "", "relative humidity, of the warmer inlet", limits=(0, 1))
+    T_dew: Values = air_temperature(None, "dew point of the warmer inlet, in place of RH")
     material: Values = metal("aluminium", "metal, of plates and webs")
     effectiveness_method: Values = option("relation of effectiveness to Ntu", *EFFECTIVENESS)
     j_f_table: Values = TableInput(None, "", "table of j and f, in place of the correlations")
@@ -89,6 +93,7 @@ class CrossFlowPlate(ThermalModel):
         conduction_loss=("", "share of the duty lost to wall conduction"),
     )
     revision = 2
+    _replaces: ClassVar[Mapping[str, tuple[str, ...]]] = {"RH": ("T_dew",)}
 
     @property
     def accuracy(self) -> str:
@@ -147,6 +152,8 @@ class CrossFlowPlate(ThermalModel):
         heat = hot.C * np.log1p(hot_change / (x.T_hot + KELVIN))
         heat = heat + cold.C * np.log1p(cold_change / (x.T_cold + KELVIN))
         UA = core.UA(hot, cold)
+        dew = inlet_dew_point(np.maximum(x.T_hot, x.T_cold), x.RH, x.T_dew)
+        flag_moisture(_coldest_wall(x, hot, cold, UA), dew, False, checks)
         return {
             "Re_hot": hot.Re,
             "Re_cold": cold.Re,
@@ -202,3 +209,10 @@ class CrossFlowPlate(ThermalModel):
             "density": METALS[x.material].rho,
             "mass_as_drawn": core.mass(layers, hot, cold),
         }
+
+
+def _coldest_wall(x: Designs, hot: Stream, cold: Stream, UA: Values) -> Values:
+    """Return the wall's temperature where the warmer stream leaves beside the other's inlet."""
+    is_hot = x.T_hot >= x.T_cold
+    C, film = np.where(is_hot, hot.C, cold.C), np.where(is_hot, cold.hA(), hot.hA())
+    return np.minimum(x.T_hot, x.T_cold) + np.abs(x.T_hot - x.T_cold) * np.exp(-UA / C) * UA / film

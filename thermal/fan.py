@@ -10,12 +10,11 @@ from hxopt.errors import InputError
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, as_one_value
+from thermal.roots import root
 
 _SPEEDS = (1e-3, 100.0)  # m/s; a speed for a given fan power is looked for between these
 _LEAST_DIP = 0.02  # of the highest pressure; less is the scatter of a curve read off a chart
 _AT_A_TIME = 20000  # pairs of a design and a point
-_ROOT_ROUNDS = 60
-_ROOT_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Fan:
 
     Examples
     --------
-    >>> from thermal import WireOnTube
+    >>> from hxopt import WireOnTube
     >>> fan = Fan(flow=[0, 0.1, 0.2], dP=[30, 22, 0])
     >>> print(f"{WireOnTube(rows=4, fan=fan)()['V']:.1f} m/s")
     1.9 m/s
@@ -80,7 +79,7 @@ class FanInput(Input):
         try:
             if not isinstance(value, bool):
                 return super()._as_array(name, value)
-        except ValueError:
+        except InputError:
             pass
         raise InputError(
             f"{name} must be one Fan(flow=[...], dP=[...]) or a fan power in W, not {value!r}."
@@ -124,7 +123,7 @@ def speed_on_curve(
     stalls |= np.diff(at_points > 0, axis=0).sum(axis=0) > 1
     checks.flag("fan", stalls, "the fan works short of a peak of its curve, where it may stall")
     ends = at_points[[last, last + 1], np.arange(size)]
-    return _root(excess, flow[last], flow[last + 1], *ends) / face
+    return root(excess, flow[last], flow[last + 1], *ends) / face
 
 
 def speed_at_power(
@@ -147,30 +146,10 @@ def speed_at_power(
     )
     last = len(grid) - 2 - crossings[::-1].argmax(axis=0)
     ends = at_points[[last, last + 1], np.arange(size)]
-    return np.exp(_root(excess, grid[last], grid[last + 1], *ends))
+    return np.exp(root(excess, grid[last], grid[last + 1], *ends))
 
 
 def _at_each(function: Callable[[Values], Values], points: np.ndarray, size: int) -> np.ndarray:
     """Evaluate all designs at each point, with a line per point."""
     blocks = np.array_split(points[:, None], -(-len(points) // max(1, _AT_A_TIME // size)))
     return np.vstack([np.broadcast_to(function(block), (len(block), size)) for block in blocks])
-
-
-def _root(
-    function: Callable[[Values], Values], old: Values, new: Values, f_old: Values, f_new: Values
-) -> Values:
-    """Close in on a root between two points by the Illinois method, each design on its own.
-
-    scipy's ``find_root`` hands over only the unsettled designs, which a model cannot take.
-    """
-    tolerance = _ROOT_TOLERANCE * np.abs(f_new - f_old)
-    for _ in range(_ROOT_ROUNDS):
-        moving = (f_old * f_new <= 0) & (np.abs(f_new) > tolerance)
-        if not moving.any():
-            break
-        trial = np.where(moving, new - f_new * (new - old) / (f_new - f_old), new)
-        f_trial = np.where(moving, function(trial), f_new)
-        crossed = f_trial * f_new < 0
-        old, f_old = np.where(crossed, new, old), np.where(crossed, f_new, f_old / 2)
-        new, f_new = trial, f_trial
-    return new

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from thermal import drawings
-from thermal.air_cooled import AirCooled, flag_dew
+from thermal.air_cooled import AirCooled, with_moisture
 from thermal.bank import FRICTION, HEAT, Bank
-from thermal.bank_accuracy import bank_accuracy, bank_errors
-from thermal.bank_rating import rate_with_refrigerant, rate_with_water
+from thermal.bank_accuracy import bank_accuracy, bank_errors, whole_coil_accuracy
+from thermal.bank_rating import rate_with_liquid, rate_with_refrigerant
 from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, Outputs, air_temperature, metal, option, row_count
+from thermal.liquids import LiquidInput
 from thermal.model import Designs, is_given
-from thermal.properties import METALS, MM, WATER_LIMITS
+from thermal.properties import METALS, MM
 from thermal.shapes import Items
 from thermal.surface_table import TableInput
 
@@ -32,7 +33,7 @@ def _sources(keyword: str, description: str) -> Input:
 
 
 class FinnedTube(AirCooled):
-    """A bank of finned tubes: water or a condensing ``refrigerant`` inside, dry air across.
+    """A bank of finned tubes: a liquid or a ``refrigerant`` inside, dry or humid air across.
 
     The fins are circular, or plates that are flat, louvred or wavy. Re, Nu and j are on D and the
     mass flux G in the narrowest section. f is Kays and London's, dP = f (A/A_min) G²/(2ρ), and
@@ -70,9 +71,9 @@ class FinnedTube(AirCooled):
     V: Values = Input(3.0, "m/s", "air speed, ahead of the bank")
     T_in: Values = air_temperature(45.0, "inlet air temperature")
     m_water: Values = Input(3.0, "kg/s", "water mass flow")
-    T_water: Values = Input(80.0, "°C", "inlet water temperature", limits=WATER_LIMITS)
+    T_water: Values = Input(80.0, "°C", "inlet water temperature", limits=(-100, 400))
+    liquid: Values = LiquidInput(None, "", "liquid in the tubes, if not water, such as 'MEG-30%'")
     fouling_water: Values = Input(0.0, "m²·K/W", "fouling inside the tubes", limits=(0, inf))
-    fouling_air: Values = Input(0.0, "m²·K/W", "fouling on the finned side", limits=(0, inf))
     tube_material: Values = metal("steel", "tube metal")
     fin_material: Values = metal("aluminium", "fin metal")
     correlation: Values = _sources("correlation", "source of the air's h")
@@ -119,7 +120,7 @@ class FinnedTube(AirCooled):
         bends=("", "number of bends"),
         welds=("", "number of welded or brazed joints"),
     )
-    revision = 2
+    revision = 3
     _may_lack = _NEEDS_WATER
 
     @property
@@ -130,6 +131,9 @@ class FinnedTube(AirCooled):
     def _air_side_accuracy(self) -> str:
         return bank_accuracy(self._merged({}))
 
+    def _whole_coil_accuracy(self) -> list[str]:
+        return whole_coil_accuracy(self.fixed)
+
     def _outputs_with(self, inputs: Mapping[str, Any]) -> dict[str, str]:
         outputs = super()._outputs_with(inputs)
         if is_given(inputs.get("refrigerant")):
@@ -138,6 +142,8 @@ class FinnedTube(AirCooled):
 
     def prepare(self, x: Designs, checks: Checks) -> None:
         super().prepare(x, checks)
+        if x.liquid is None:
+            x.liquid = "water"
         if x.passes is None:
             x.passes = x.rows
         if x.wave_length is None:
@@ -177,12 +183,11 @@ class FinnedTube(AirCooled):
         span = x.S_T if x.refrigerant else bank.S_d if x.layout == "staggered" else x.S_L
         tube_length = bank.tube_length + bends * np.pi / 2 * span * MM
         if x.refrigerant is None:
-            found = rate_with_water(bank, checks)
-            flag_dew(x, x.T_water, checks)
+            found = rate_with_liquid(bank, checks)
         else:
             found = rate_with_refrigerant(bank, tube_length, checks)
         volume = bank.face * x.rows * x.S_L * MM
-        return found | {
+        return with_moisture(x, found) | {
             "area": bank.area,
             "area_ratio": bank.area / bank.A_bare,
             "fin_share": bank.A_fin / bank.area,

@@ -1,11 +1,11 @@
 """How a model declares its inputs and outputs, and the signature and docstring made from them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from inspect import Parameter, Signature, cleandoc
 from math import inf
 from textwrap import fill
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -123,6 +123,37 @@ class Input:
         span = f"of at least {low:g}" if high == inf else f"from {low:g} to {high:g}"
         kind = "a whole number" if self.whole else "a number"
         return f"{name} ({self.description}) must be {kind} {span} {self.unit}".rstrip() + "."
+
+
+# Every model has these.
+FACTORS = {
+    "h_factor": Input(1.0, "", "factor on h, of the air side"),
+    "dP_factor": Input(1.0, "", "factor on dP, of the air side"),
+}
+
+
+class NameInput(Input):
+    """A text input whose values are those that ``look_up`` knows."""
+
+    look_up: ClassVar[Callable[[str], object]]
+
+    @property
+    def is_text(self) -> bool:
+        return True
+
+    @property
+    def kind(self) -> str:
+        return "str"
+
+    def _refuses(self, values: np.ndarray) -> np.ndarray:
+        return np.isin(values, [name for name in np.unique(values) if self._demand("", name)])
+
+    def _demand(self, name: str, value: Any) -> str:
+        try:
+            type(self).look_up(str(value))
+        except InputError as error:
+            return str(error)
+        return ""
 
 
 class Outputs(dict[str, str]):

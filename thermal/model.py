@@ -3,7 +3,7 @@
 import copy
 import logging
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -13,19 +13,16 @@ from typing import Any, ClassVar, Self, dataclass_transform
 import numpy as np
 
 from hxopt.errors import InputError
+from thermal.calibration import calibrate, in_words, uncertain_inputs
 from thermal.checks import Checks, raise_first
 from thermal.correlations import Values
 from thermal.errors import RangeWarning, unknown_name
-from thermal.inputs import Input, Outputs, signature_of, with_listing
+from thermal.inputs import FACTORS, Input, Outputs, signature_of, with_listing
 from thermal.shapes import Items
 
 __all__ = ["Batch", "Checks", "Designs", "Input", "ThermalModel"]
 
 _CHUNK = 16384  # designs at a time, so that temporaries stay in the processor's cache
-FACTORS = {
-    "h_factor": Input(1.0, "", "factor on h, of the air side"),
-    "dP_factor": Input(1.0, "", "factor on dP, of the air side"),
-}
 # Each call's flags go here, where a study finds them although a user's function is in between.
 _flags = logging.getLogger("thermal.out_of_range")
 _flags.propagate = False
@@ -35,13 +32,14 @@ _flags.setLevel(logging.INFO)
 class Designs(SimpleNamespace):
     """Every input as an attribute: text as one string, numbers as scalars or 1-D arrays.
 
-    The factors wait in ``_unread`` until they are asked for, which shows a model that forgets them.
+    The factors wait in ``_factors``. Those that stay in ``_unread`` show a model that forgets them.
     """
 
     def __getattr__(self, name: str) -> Any:
-        if name not in vars(self).get("_unread", ()):
+        if name not in vars(self).get("_factors", ()):
             raise AttributeError(f"The model has no input {name!r}.")
-        return vars(self).setdefault(name, self._unread.pop(name))
+        self._unread.discard(name)
+        return self._factors[name]
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,20 @@ class Batch:
     outputs: dict[str, np.ndarray]
     errors: Sequence[str]
     out_of_range: Sequence[str]
+
+
+class _Overridable:
+    """A property that gives way to what a calibration has put in its place."""
+
+    def __init__(self, fget: Callable[[Any], Any]) -> None:
+        self.fget, self.__doc__ = fget, fget.__doc__
+
+    def __get__(self, model: object, kind: object = None) -> Any:
+        return self if model is None else self.fget(model)
+
+
+def _overridable(getter: Callable[[Any], Any]) -> Any:
+    return _Overridable(getter)
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -103,8 +115,9 @@ class ThermalModel:
     _replaces: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     # Text inputs that the model can take as arrays, which saves a rating for each of their values.
     _mixed_texts: ClassVar[tuple[str, ...]] = ()
-    # The design whose whole counts every part keeps, however its pitches scatter.
-    _nominal: Designs | None = None
+    # Inputs of the designs whose whole counts the rated parts keep, however their pitches scatter.
+    _nominal: ClassVar[Mapping[str, Any]] = {}
+    _calibration: dict[str, Any] | None = None
 
     def __init_subclass__(cls) -> None:
         declared = {name: spec for name, spec in vars(cls).items() if isinstance(spec, Input)}
@@ -113,6 +126,9 @@ class ThermalModel:
         cls.inputs = declared | {n: spec for n, spec in cls.inputs.items() if n not in declared}
         takes_inputs = cls.__init__ is ThermalModel.__init__
         cls.__signature__ = signature_of(cls.inputs) if takes_inputs else None  # type: ignore[attr-defined]
+        for name in ("accuracy", "mean_errors"):
+            if isinstance(getter := vars(cls).get(name), property) and getter.fget:
+                setattr(cls, name, _Overridable(getter.fget))
         if not isinstance(cls.outputs, Outputs):
             # A bare unit, as in {**WireOnTube.outputs, ...}, keeps the label that it inherits.
             labels = getattr(super(cls, cls).outputs, "labels", {})
@@ -139,6 +155,21 @@ class ThermalModel:
         self.outputs = self._outputs_with(self._merged({}))
         self._warned: set[str] = set()
 
+    def _without_fixed(self) -> Self:
+        other = copy.copy(self)
+        other.fixed = {}
+        return other._with()
+
+    def _calibrated(self, record: dict[str, Any]) -> Self:
+        """Copy the model with the accuracy that a calibration has measured."""
+        errors = {k: v["after"] / 100 for k, v in record["errors"].items() if v["unit"] == "%"}
+        other = self._with()
+        vars(other).update(_calibration=record, accuracy=in_words(record), mean_errors=errors)
+        return other
+
+    def _uncertain_inputs(self, stated: bool) -> tuple[dict[str, float], np.ndarray]:
+        return uncertain_inputs(self, stated)
+
     def _with(self, **inputs: Any) -> Self:
         """Copy the model with other fixed inputs, whatever its constructor takes."""
         other = copy.copy(self)
@@ -161,7 +192,7 @@ class ThermalModel:
             known |= getattr(group, "labels", {})
         return {name: known.get(name, name) for name in (*self.inputs, *outputs)}
 
-    @property
+    @_overridable
     def accuracy(self) -> str:
         """The error against measurement, in plain words."""
         if not self.mean_errors:
@@ -169,10 +200,21 @@ class ThermalModel:
         errors = (f"{100 * share:.2g} % in {name}" for name, share in self.mean_errors.items())
         return f"Against measurements, this model is off on average by {', '.join(errors)}."
 
-    @property
+    @_overridable
     def mean_errors(self) -> Mapping[str, float]:
         """The mean absolute error of each checked output, as a share of its value."""
         return {}
+
+    @property
+    def calibration(self) -> dict[str, Any] | None:
+        """What `calibrate` found, as plain data; None if the model was not calibrated.
+
+        ``inputs`` gives each fitted input's ``value``, its standard error ``std``, its ``scatter``
+        between exchangers, and the ``low`` and ``high`` that hold 95 % of other exchangers.
+        ``covariance`` and ``scatter`` are the matrices of those two. ``errors`` gives each output's
+        mean error ``before`` and, held out, ``after``; and the ``band`` that holds 95 %.
+        """
+        return copy.deepcopy(self._calibration)
 
     def prepare(self, x: Designs, checks: Checks) -> None:
         """Refuse impossible geometry, and fill in the inputs that follow from others.
@@ -344,6 +386,52 @@ class ThermalModel:
             found[name] = value
         return {name: np.asarray(value).item() for name, value in (found | self._draw(x)).items()}
 
+    def calibrate(
+        self,
+        readings: Any,
+        fit: Sequence[str] | None = None,
+        *,
+        outputs: Sequence[str] | None = None,
+        by: str | None = None,
+    ) -> Self:
+        """Fit the model to rig readings or CFD runs, through any fan, refrigerant or compressor.
+
+        Parameters
+        ----------
+        readings : DataFrame or dict of lists
+            A row for each reading, in the model's units. Columns named as inputs replace the
+            model's values, and those named as outputs are fitted. An output's cell may be empty.
+        fit : list of str, optional
+            The inputs to fit. The default is each of ``h_factor`` and ``dP_factor`` that the
+            measured outputs depend on.
+        outputs : list of str, optional
+            The columns to fit to, if not all that are outputs.
+        by : str, optional
+            The column that tells the tested exchangers apart. The default is ``coil``, or else
+            the columns of geometry.
+
+        Returns
+        -------
+        ThermalModel
+            A model of the same class with the fitted inputs fixed. Its ``accuracy`` quotes the
+            held-out error, and ``calibration`` has the figures.
+
+        Raises
+        ------
+        InputError
+            If the readings cannot tell two inputs apart, or do not depend on one in ``fit``.
+
+        Examples
+        --------
+        >>> from hxopt import WireOnTube
+        >>> rig = {"V": [1.0, 1.5, 2.0], "Q": [245, 294, 340], "dP": [0.7, 1.4, 2.3]}
+        >>> print(f"{WireOnTube().calibrate(rig).fixed['h_factor']:.1f}")
+        0.9
+        """
+        record = calibrate(self, readings, fit, outputs, by)
+        fitted = {name: each["value"] for name, each in record["inputs"].items()}
+        return self._with(**fitted)._calibrated(record)
+
     def _to_json(self) -> dict[str, Any]:
         """Return the fixed inputs as plain data."""
         return {name: self.inputs[name]._as_json(value) for name, value in self.fixed.items()}
@@ -408,8 +496,8 @@ class ThermalModel:
         for name in type(self).outputs:
             if name not in (found or ()) and name not in self._may_lack:
                 raise InputError(unknown_name(f"{kind}.compute gives no", name, found or ()))
-        for name, values in x._unread.items():
-            if np.any(values != 1):
+        for name in sorted(x._unread):
+            if np.any(x._factors[name] != 1):
                 raise InputError(f"{kind}.compute does not use {name}: multiply by x.{name} there.")
         return found
 
@@ -469,10 +557,14 @@ class ThermalModel:
             )
             if np.any(refused := spec._refuses(values)):
                 checks.refuse(refused, spec._demand(name, np.extract(refused, values)[0]))
-                harmless = 1 if spec.default is None else spec.default
+                harmless = spec.default
+                if harmless is None:
+                    harmless = np.clip(1, *spec.limits) if spec.limits else 1
                 values = harmless if self._splits(name) else np.where(refused, harmless, values)
             setattr(x, name, str(values) if spec.is_text and not np.ndim(values) else values)
-        x._unread = {name: vars(x).pop(name) for name in FACTORS}
+        nominal = {name: v[group] if np.ndim(v) else v for name, v in self._nominal.items()}
+        x._nominal = SimpleNamespace(**vars(x) | nominal)
+        x._factors, x._unread = {name: vars(x).pop(name) for name in FACTORS}, set(FACTORS)
         with np.errstate(all="ignore"):
             self._prepare(x, checks)
         return x

@@ -25,6 +25,8 @@ WATER_LIMITS = (1.0, 200.0)  # °C
 # Properties depend on outlet temperatures, so a model rates a design this many times. A fixed
 # count keeps the outputs smooth, and the same for a design whatever else is in its array.
 PROPERTY_ROUNDS = 3
+# Magnus's formula over water, with the rise of 0.47 % that the air around the vapour causes.
+_P_0, _A, _B = 610.94 * 1.0047, 17.625, 243.04
 
 
 class Metal(NamedTuple):
@@ -113,11 +115,21 @@ def water(T: Values) -> Fluid:
     return _interpolate("water", T)
 
 
+def saturation_pressure(T: Values) -> Values:
+    """Return the pressure in Pa of the vapour in saturated air at T in °C."""
+    return _P_0 * np.exp(_A * T / (_B + T))
+
+
+def saturation_temperature(P_vapour: Values) -> Values:
+    """Return the temperature at which vapour of this pressure saturates the air."""
+    exponent = np.log(np.maximum(P_vapour, 1e-6) / _P_0)
+    return _B * exponent / (_A - exponent)
+
+
 def dew_point(T: Values, humidity: Values) -> Values:
-    """Return the dew point in °C of air at T and a relative humidity, by the Magnus formula.
+    """Return the dew point in °C of air at T and a relative humidity.
 
     >>> print(f"{dew_point(20.0, 0.5):.1f}")
     9.3
     """
-    exponent = np.log(humidity) + 17.625 * T / (243.04 + T)
-    return 243.04 * exponent / (17.625 - exponent)
+    return saturation_temperature(humidity * saturation_pressure(T))

@@ -14,8 +14,10 @@ from hxopt.errors import InputError
 from thermal import rig_methods
 from thermal.cross_flow_plate import CrossFlowPlate
 from thermal.errors import unknown_name
-from thermal.model import FACTORS, ThermalModel
-from thermal.rig_methods import Columns
+from thermal.finned_tube import FinnedTube
+from thermal.inputs import FACTORS
+from thermal.model import ThermalModel
+from thermal.readings import Columns, read_columns
 from thermal.twisted_tape import TwistedTape
 from thermal.wire_on_tube import WireOnTube
 
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 
 _MEASURED = ("Q", "T_out", "dP", "m_air")
 _MEASURED_ON_A_CORE = ("T_hot_out", "T_cold_out", "dP_hot", "dP_cold")
+_MEASURED_ON_A_BANK = ("Q", "T_out", "T_water_out", "dP")
+_NOT_ON_A_RIG = ("refrigerant", "compressor")
 _HEATING = ("flux", "temperature")
 _NUDGE = 1e-3  # of an uncertainty, for the slope of a result against a reading
 
@@ -40,14 +44,15 @@ def reduce_readings(
 
     Parameters
     ----------
-    model : WireOnTube, TwistedTape or CrossFlowPlate
+    model : WireOnTube, FinnedTube, TwistedTape or CrossFlowPlate
         What was tested. Columns named after its inputs replace its values.
     readings : pandas.DataFrame
         A WireOnTube needs the columns V, T_in, T_t and dP; a TwistedTape needs m_air, T_in, T_wall
         and dP. Both need Q (the heater's power), T_out or both. If the model has
         ``radiation=True``, radiation is taken off Q. A CrossFlowPlate needs m_hot, m_cold, T_hot,
         T_cold, T_hot_out and T_cold_out, and may have dP_hot and dP_cold. An empty pressure drop
-        leaves f and JF empty.
+        leaves f and JF empty. A FinnedTube, dry and with a liquid inside, needs V, T_in, m_water,
+        T_water and dP, and one or more of Q, T_out and T_water_out.
     uncertainty : dict, optional
         By column or input: a number in its own unit, or a pair of that and a share of the reading,
         which are added. Each result then has a column ``<name>_uncertainty``, the root sum of
@@ -77,7 +82,8 @@ def reduce_readings(
     """
     reduce, needed, measurable = _method(model, heating, positions)
     if "Q" in measurable:
-        needed = (*needed, "T_out" if "T_out" in readings else "Q")
+        outlets = [name for name in measurable if name.endswith("_out") and name in readings]
+        needed = (*needed, *(outlets or ["Q"]))
     for name in needed:
         if name not in readings:
             have = ", ".join(map(str, readings.columns))
@@ -86,9 +92,12 @@ def reduce_readings(
     if readings.empty:
         raise InputError("The readings have no rows.")
     known = _units(model, positions or {})
-    columns = _columns(model, readings, measurable, known)
+    # A rig's table may well note its fan's setting in a column of that name.
+    ignored = ("fan", "j_f_table", *_NOT_ON_A_RIG)
+    taken = [name for name in model.inputs if name not in ignored]
+    columns = read_columns(readings, [*taken, *measurable], model.inputs, known)
     # The rig has its own fan and heater, whatever drives and warms the model.
-    unused: dict[str, Any] = dict.fromkeys(model.inputs.keys() & {"fan", "refrigerant"})
+    unused: dict[str, Any] = dict.fromkeys(model.inputs.keys() & {"fan", *_NOT_ON_A_RIG})
     unused |= dict.fromkeys(FACTORS, 1.0)
 
     def results(values: Columns) -> Columns:
@@ -134,15 +143,23 @@ def _method(
     """Choose the reduction. Name the columns that it needs, and those that are no model input."""
     if isinstance(model, TwistedTape):
         return _tube_method(heating, positions)
-    if not isinstance(model, WireOnTube | CrossFlowPlate):
+    if not isinstance(model, WireOnTube | FinnedTube | CrossFlowPlate):
         raise InputError(
-            "Give the WireOnTube(...), TwistedTape(...) or CrossFlowPlate(...) on the rig, "
-            f"not {model!r}."
+            "Give the WireOnTube(...), FinnedTube(...), TwistedTape(...) or CrossFlowPlate(...) on "
+            f"the rig, not {model!r}. For another model, use its calibrate()."
         )
     if heating is not None or positions is not None:
         raise InputError("heating and positions are for a TwistedTape only: omit them.")
     if isinstance(model, WireOnTube):
         return rig_methods.reduce_coil, ("V", "T_in", "T_t", "dP"), _MEASURED
+    if isinstance(model, FinnedTube):
+        if "refrigerant" in model.fixed:
+            raise InputError(
+                "The readings of a coil with a refrigerant cannot be reduced one by one. Use "
+                "model.calibrate(readings), or give the model without its refrigerant."
+            )
+        on_bank = ("V", "T_in", "m_water", "T_water", "dP")
+        return rig_methods.reduce_bank, on_bank, _MEASURED_ON_A_BANK
     needed = ("m_hot", "m_cold", "T_hot", "T_cold", "T_hot_out", "T_cold_out")
     return rig_methods.reduce_core, needed, _MEASURED_ON_A_CORE
 
@@ -174,26 +191,6 @@ def _units(model: ThermalModel, positions: Mapping[str, float]) -> dict[str, str
     for name in positions:
         units |= {name: "°C", f"T_bulk_{name}": "°C", f"h_{name}": units["h"]}
     return units | {"Q_hot": "W", "Q_cold": "W"}
-
-
-def _columns(
-    model: ThermalModel,
-    readings: pd.DataFrame,
-    measurable: tuple[str, ...],
-    expected: Mapping[str, str],
-) -> Columns:
-    columns = {}
-    # A rig's table may well note its fan's setting in a column of that name.
-    inputs = [name for name in model.inputs if name not in ("fan", "refrigerant", "j_f_table")]
-    for name in readings.columns.intersection([*inputs, *measurable]):
-        if (unit := readings.attrs.get("units", {}).get(name)) and unit != expected.get(name, unit):
-            raise InputError(f"Column {name!r} is in {unit}: convert it to {expected[name]}.")
-        is_text = name in model.inputs and model.inputs[name].choices
-        try:
-            columns[name] = readings[name].to_numpy(str if is_text else float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"Column {name!r} must hold numbers: {error}.") from None
-    return columns
 
 
 def _input_value(

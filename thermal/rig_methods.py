@@ -1,22 +1,24 @@
 """How the readings of each kind of rig become its coefficients."""
 
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from thermal.bank import Bank
+from thermal.bank_rating import air_side, liquid_round
 from thermal.checks import Checks
 from thermal.coil import Coil
 from thermal.correlations import Values
+from thermal.humid_air import coil_air
+from thermal.liquids import liquid_named
 from thermal.model import Designs
 from thermal.plate_core import Core, Stream
 from thermal.properties import MM, PROPERTY_ROUNDS, Fluid, air
-
-Columns: TypeAlias = dict[str, np.ndarray]
+from thermal.readings import Columns
+from thermal.roots import root
 
 _FIN_ROUNDS = 40  # each round at least halves the error in h
-_SCALES = (1e-3, 1e2)  # a core's measured h is looked for within these multiples of the model's
-_HALVINGS = 45
+_SCALES = (1e-3, 1e2)  # a measured h is looked for within these multiples of the model's
 
 
 def _duty(
@@ -47,7 +49,7 @@ def _refuse_unless_physical(UA: Values, checks: Checks) -> None:
 
 def reduce_coil(x: Designs, measured: Columns, checks: Checks) -> Columns:
     """Solve for a wire-on-tube coil's h together with the efficiency of its wires."""
-    coil, film = Coil(x), air((x.T_t + x.T_in) / 2)
+    coil, film = Coil(x), coil_air(x, (x.T_t + x.T_in) / 2)
     capacity, phi = coil.air_flow() * film.c_p, coil.phi(film)
     eta_w, T_out = 1.0, x.T_in
     for _ in range(_FIN_ROUNDS):
@@ -61,6 +63,53 @@ def reduce_coil(x: Designs, measured: Columns, checks: Checks) -> Columns:
     _refuse_unless_physical(UA, checks)
     f = measured["dP"] / coil.dP_over_f()
     return {"h_eq": h_eq, "eta_w": eta_w, **coil.dimensionless(film, h_eq, f)}
+
+
+def _scale_of_h(excess: Callable[[Values], Values], checks: Checks, message: str) -> Values:
+    """Find the multiple of the model's h at which its duty has no ``excess`` over the measured."""
+    ends = [np.full(len(checks.failed), np.log(scale)) for scale in _SCALES]
+    at_ends = [excess(np.exp(end)) for end in ends]
+    checks.refuse(~((at_ends[0] < 0) & (at_ends[1] > 0)), message)
+    return np.exp(root(lambda ln_scale: excess(np.exp(ln_scale)), *ends, *at_ends))
+
+
+def reduce_bank(x: Designs, measured: Columns, checks: Checks) -> Columns:
+    """Find the air's h at which a finned bank's model, fins and inner film too, has the duty.
+
+    The duty is the mean of those that were measured: Q, the air's and the liquid's.
+    """
+    bank, liquid = Bank(x), liquid_named(x.liquid)
+    T_out, T_water_out = measured.get("T_out", x.T_in), measured.get("T_water_out", x.T_water)
+    for _ in range(PROPERTY_ROUNDS):
+        C_air = air_side(bank, T_out, checks._scratch())[1].capacity
+        C_liquid = x.m_water * liquid.at((x.T_water + T_water_out) / 2).c_p
+        duties = {
+            "T_out": C_air * (T_out - x.T_in),
+            "T_water_out": C_liquid * (x.T_water - T_water_out),
+            "Q": measured.get("Q", 0.0),
+        }
+        Q = np.mean([each for name, each in duties.items() if name in measured], axis=0)
+        T_out = measured.get("T_out", x.T_in + Q / C_air)
+        T_water_out = measured.get("T_water_out", x.T_water - Q / C_liquid)
+    checks.refuse(
+        x.is_humid & (x.T_water < x.dew), "The coil may be wet: use model.calibrate(readings)."
+    )
+
+    def rated(scale: Values) -> Columns:
+        x.h_factor = scale
+        return liquid_round(bank, T_out, T_water_out, checks._scratch())
+
+    impossible = (
+        "No h gives this bank the measured duty. Check its size and flows, and that Q is negative "
+        "where the air is cooled."
+    )
+    sign = np.sign(x.T_water - x.T_in)
+    found = rated(_scale_of_h(lambda scale: sign * (rated(scale)["Q"] - Q), checks, impossible))
+    f = found["f"] * measured["dP"] / found["dP"]
+    kept = {name: found[name] for name in ("Re", "h_air", "Nu", "eta_fin", "h_water", "UA", "j")}
+    if "T_out" in measured and "T_water_out" in measured:
+        kept["imbalance"] = (duties["T_water_out"] - duties["T_out"]) / Q
+    return kept | {"f": f, "JF": found["j"] / np.cbrt(f)}
 
 
 def reduce_tube_at_wall_temperature(x: Designs, measured: Columns, checks: Checks) -> Columns:
@@ -139,19 +188,12 @@ def reduce_core(x: Designs, measured: Columns, checks: Checks) -> Columns:
     )
     model_Nu = hot.Nu, cold.Nu
 
-    def rated(scale: Values) -> Values:
+    def excess(scale: Values) -> Values:
         hot.Nu, cold.Nu = scale * model_Nu[0], scale * model_Nu[1]
-        return core.effectiveness(hot, cold) * core.conduction_factor(hot, cold)
+        return core.effectiveness(hot, cold) * core.conduction_factor(hot, cold) - effectiveness
 
-    low, high = (np.full_like(Q, scale) for scale in _SCALES)
-    checks.refuse(
-        ~((rated(low) < effectiveness) & (effectiveness < rated(high))),
-        "No h gives this core the measured effectiveness. Check its size, metal and flows.",
-    )
-    for _ in range(_HALVINGS):
-        middle = np.sqrt(low * high)
-        is_short = rated(middle) < effectiveness
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    impossible = "No h gives this core the measured effectiveness. Check its size, metal and flows."
+    excess(_scale_of_h(excess, checks, impossible))
     found = {}
     for name, stream, f in (("hot", hot, "f"), ("cold", cold, "f_cold")):
         dP = measured.get(f"dP_{name}", np.full_like(Q, np.nan))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from thermal.inputs import Input, Outputs
+from thermal.inputs import Input, NameInput, Outputs
 from thermal.model import ThermalModel
 from thermal.shapes import Bend, Cylinder, Dimension, Flow, Items, Prism
 
@@ -23,6 +23,8 @@ def describe(model: ThermalModel, outputs: Mapping[str, str]) -> dict[str, Any]:
     """Return what `at_hand` and `stand_in` read. ``outputs`` are those that the study gets."""
     kind = type(model)
     data: dict[str, Any] = {"class": kind.__name__, "fixed": model._to_json()}
+    if model.calibration:
+        data["calibration"] = model.calibration
     if not is_ours(model):
         labels = model._labels_with(outputs)
         data["class"] = f"{kind.__module__}.{kind.__name__}"
@@ -45,7 +47,8 @@ def at_hand(data: Mapping[str, Any]) -> ThermalModel | None:
     """Rebuild one of our models, or find the very model that the user has given to a study."""
     if data["class"] not in _ours():
         return _given.get(_key(data))
-    return _ours()[data["class"]](**data["fixed"])
+    model = _ours()[data["class"]](**data["fixed"])
+    return model._calibrated(data["calibration"]) if "calibration" in data else model
 
 
 def stand_in(data: Mapping[str, Any]) -> ThermalModel | None:
@@ -59,11 +62,11 @@ def stand_in(data: Mapping[str, Any]) -> ThermalModel | None:
     }
     kind: Any = type(data["class"].rpartition(".")[2], (ThermalModel,), members)
     kind.inputs = {
-        name: (_Text if is_text else Input)(None, unit, description, tuple(choices) or None)
+        name: (NameInput if is_text else Input)(None, unit, description, tuple(choices) or None)
         for name, (unit, description, is_text, choices) in declared["inputs"].items()
     }
     model: ThermalModel = kind()
-    model.fixed = dict(data["fixed"])
+    model.fixed, model._calibration = dict(data["fixed"]), data.get("calibration")
     return model
 
 
@@ -77,10 +80,6 @@ def shapes_as_json(items: Items) -> list[Any]:
 def shapes_from_json(items: Sequence[Any]) -> Items:
     """Rebuild a drawing."""
     return [each if isinstance(each, str) else _SHAPES[each[0]](**each[1]) for each in items]
-
-
-class _Text(Input):
-    is_text = True
 
 
 def _ours() -> dict[str, type[ThermalModel]]:

@@ -1,25 +1,31 @@
 """The wire-on-tube condenser."""
 
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from thermal import drawings
-from thermal.air_cooled import AirCooled, air_speed, flag_dew
+from thermal.air_cooled import AirCooled, air_speed, where_wet, with_moisture
 from thermal.checks import Checks
 from thermal.coil import Coil
-from thermal.coil_rows import Row, coefficients, conductance, march, mean_row
-from thermal.condensation import AirSide, Tubes, condense
+from thermal.coil_rows import Row, coefficients, each_row, mean_row, outside
 from thermal.correlations import Values
+from thermal.correlations.fins import straight_fin_efficiency
+from thermal.humid_air import coil_air, flag_moisture
 from thermal.inputs import Input, Outputs, air_temperature, metal, option, row_count, switch
+from thermal.liquids import EvenWall
+from thermal.march import AirSide, Tubes, march
 from thermal.model import Designs
-from thermal.properties import METALS, MM, Fluid, air
+from thermal.properties import METALS, MM, Fluid
+from thermal.refrigerant_flow import rate_refrigerant
 from thermal.shapes import Items
 
 _NEEDS_MOVING_AIR = ("Re_eq", "j", "f", "JF", "T_out", "m_air")
-_ROOM = 1e12  # W/K; the heat capacity flow of still air, which a coil does not warm
 # Mean errors in per cent of Q and dP, from benchmarks/thermal_validation.py: one row, and several.
 _TUNNEL_ERRORS = {
     "hxopt": ((7, 10), (5, 9)),
@@ -33,7 +39,7 @@ _TUNNEL_ERRORS = {
 class WireOnTube(AirCooled):
     """Rows of tube serpentines with wires welded on both faces, in a cross-flow of air.
 
-    The tubes are at ``T_t``, unless a ``refrigerant`` condenses in them. f is Gönül's:
+    The tubes are at ``T_t``, unless a ``refrigerant`` flows in them. f is Gönül's:
     dP / (ρV²/2) times the narrowest flow area over the surface area. j is on D_eq, with air at the
     film temperature.
 
@@ -105,7 +111,7 @@ class WireOnTube(AirCooled):
         bends=("", "number of bends"),
         welds=("", "number of welds"),
     )
-    revision = 2
+    revision = 3
     _may_lack = _NEEDS_MOVING_AIR
     _mixed_texts = ("layout",)
 
@@ -158,6 +164,11 @@ class WireOnTube(AirCooled):
             f"and by {several[0]} % and {several[1]} % for two to four rows."
         )
 
+    def _whole_coil_accuracy(self) -> list[str]:
+        parts = {"refrigerant": "The refrigerant side", "RH": "A wet coil", "T_dew": "A wet coil"}
+        used = (words for name, words in parts.items() if name in self.fixed)
+        return [f"{words} was not checked against measurements on such a coil." for words in used]
+
     def _outputs_with(self, inputs: Mapping[str, Any]) -> dict[str, str]:
         outputs = super()._outputs_with(inputs)
         if self.fixed.get("correlation") == "still-air":
@@ -167,7 +178,8 @@ class WireOnTube(AirCooled):
     def prepare(self, x: Designs, checks: Checks) -> None:
         if x.k_w is None:
             x.k_w = METALS[x.wire_material].k
-        if x.refrigerant is not None:
+        finds_T_sat = any(each is not None for each in (x.subcooling, x.superheat, x.compressor))
+        if x.refrigerant is not None and (x.T_sat is not None or not finds_T_sat):
             x.T_t = x.T_sat = x.T_t if x.T_sat is None else x.T_sat
         super().prepare(x, checks)
         checks.refuse(x.S_w <= x.D_w, "The wires overlap: S_w must be greater than D_w.")
@@ -182,7 +194,8 @@ class WireOnTube(AirCooled):
         self._trim(x, "width", lambda x: x.S_w)
         self._trim(x, "height", lambda x: x.S_t)
         if x.correlation == "still-air":
-            checks.refuse(x.T_t <= x.T_in, "Still air needs a warm coil: T_t must exceed T_in.")
+            is_cold = x.x_in is not None if finds_T_sat else x.T_t <= x.T_in
+            checks.refuse(is_cold, "Still air needs a warm coil: T_t must exceed T_in.")
             checks.refuse(x.fan is not None, "Still air has no fan: omit fan or correlation.")
 
     def compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
@@ -203,12 +216,15 @@ class WireOnTube(AirCooled):
     def _heat(self, x: Designs, checks: Checks) -> dict[str, Values]:
         """Rate the flows of heat and of air. This sets the V and the T_t of ``x``."""
         self._check_inside(x, x.height / x.S_t, checks)
-        inside = {} if x.refrigerant is None else _condense(x, checks)
-        x.T_t = inside.pop("T_wall", x.T_t)
+        inside = {}
+        if x.refrigerant is None:
+            flag_moisture(x.T_t, x.dew, x.is_humid, checks)
+        else:
+            inside = rate_refrigerant(x, _tubes(x), partial(_each_outside, x), checks)
+            x.T_t = inside.pop("T_wall")
         coil, film, first, later = _air_side(x, checks)
-        flag_dew(x, x.T_t, checks)
         mean = mean_row(first, later, x.rows)
-        convected, radiated, UA, eta_w = zip(*march(coil, film, first, later), strict=True)
+        convected, radiated, UA, eta_w = zip(*each_row(coil, film, first, later), strict=True)
         dP = mean.f * coil.dP_over_f()
         pumping_power = dP * x.V * coil.face
         found = {
@@ -233,9 +249,17 @@ class WireOnTube(AirCooled):
             m_air = coil.air_flow()
             found |= coil.dimensionless(film, mean.h_eq, mean.f)
             found |= {"T_out": x.T_in + sum(convected) / (m_air * film.c_p), "m_air": m_air}
+        else:
+            inside.pop("T_out", None)
         if inside:
             found["UA"] = 1 / (1 / found["UA"] + inside.pop("R_inside"))
-        return found | inside
+        elif np.any(cold := x.is_humid & (x.T_t < x.dew)):
+            tubes = replace(_tubes(x), circuits=1, resistance=0.0)
+            wet = march(x, EvenWall(x.T_t), tubes, partial(_each_outside, x), checks, cold)
+            checks.refuse(wet.unsettled, "The wet coil's march does not settle for these inputs.")
+            found["row_duties"] = np.broadcast_arrays(*found["row_duties"], wet.T)[:-1]
+            found = where_wet(cold, wet.air, found)
+        return with_moisture(x, found | inside)
 
     def shapes(self, d: SimpleNamespace) -> Items:
         return drawings.wire_on_tube(d)
@@ -276,7 +300,7 @@ def _mass(x: Designs, tubes_per_row: Values, wires_per_face: Values) -> Values:
 
 def _air_side(x: Designs, checks: Checks) -> tuple[Coil, Fluid, Row, Row]:
     """Set V by the fan, if there is one, and find the coefficients at that speed."""
-    coil, film = Coil(x), air((x.T_t + x.T_in) / 2)
+    coil, film = Coil(x), coil_air(x, (x.T_t + x.T_in) / 2)
 
     def dP(V: Values) -> Values:
         x.V = V
@@ -286,20 +310,23 @@ def _air_side(x: Designs, checks: Checks) -> tuple[Coil, Fluid, Row, Row]:
     return coil, film, *coefficients(coil, film, checks)
 
 
-def _condense(x: Designs, checks: Checks) -> dict[str, Values]:
-    def air_side(T_out: Values, T_wall: Values, checks: Checks) -> AirSide:
-        x.T_t = np.maximum(T_wall, x.T_in + 1e-3)
-        coil, film, *kinds = _air_side(x, checks)
-        (UA_first, eta_first), (UA, eta_w) = (conductance(coil, film, row) for row in kinds)
-        row = np.arange(int(np.max(x.rows)))[:, None]
-        radiated = coil.radiation(row, np.where(row, eta_w, eta_first), x.T_in)
-        capacity = _ROOM if x.correlation == "still-air" else coil.air_flow() * film.c_p
-        return AirSide(np.where(row, UA, UA_first), radiated / (x.T_t - x.T_in), capacity)
+def _each_outside(x: Designs, T_out: Values, T_wall: Values, checks: Checks) -> AirSide:
+    """Describe every row for the march, with the tubes at ``T_wall``."""
+    x = copy(x)
+    is_warm = (T_wall > x.T_in) | (x.correlation == "still-air")
+    x.T_t = np.where(is_warm, np.maximum(T_wall, x.T_in + 1e-3), np.minimum(T_wall, x.T_in - 1e-3))
+    coil, film, *kinds = _air_side(x, checks)
+    row = np.arange(int(np.max(x.rows)))[:, None]
+    first, later = (outside(coil, film, kind) for kind in kinds)
+    rows = AirSide(
+        *(np.where(row, b, a) for a, b in zip(first[:4], later, strict=False)), *later[4:]
+    )
+    radiated = coil.radiation(row, straight_fin_efficiency(rows.mL), x.T_in)
+    return rows._replace(to_room=radiated / (x.T_t - x.T_in))
 
+
+def _tubes(x: Designs) -> Tubes:
     bore, heated = x.D_t - 2 * x.t_wall, x.rows * x.height / x.S_t * x.width * MM
     wall = np.log(x.D_t / bore) / (2 * np.pi * METALS["steel"].k * heated)
-    tubes = Tubes(bore * MM, heated, _tube_length(x, x.height / x.S_t), wall)
-    found = condense(x, tubes, air_side, checks)
-    if x.correlation == "still-air":
-        del found["T_out"]
-    return found
+    length = _tube_length(x, x.height / x.S_t)
+    return Tubes(x.rows, x.circuits, bore * MM, x.width * MM, heated, length, wall)

@@ -4,9 +4,7 @@ j is worked out before the efficiency of the wires, so on its own it favours lon
 carry little heat. The limit on eta_w keeps to coils whose wires earn their place.
 """
 
-from doe import LatinHypercube, Real, Space
-from studies import Study
-from thermal import WireOnTube
+from hxopt import LatinHypercube, Real, Space, Study, WireOnTube
 
 study = Study(
     "condenser",

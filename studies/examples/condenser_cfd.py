@@ -3,9 +3,7 @@
 To use your own runs, give `data` the path of your table.
 """
 
-from doe import Real, Space
-from studies import Study
-from thermal import WireOnTube, published_table
+from hxopt import Real, Space, Study, WireOnTube, published_table
 
 study = Study(
     "condenser-cfd",

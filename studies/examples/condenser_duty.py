@@ -1,13 +1,11 @@
-"""A wire-on-tube condenser: duty against fan power and steel, with layout and rows free.
+"""A wire-on-tube condenser for a given duty: condensing temperature against fan power and steel.
 
-R600a enters at 70 °C and starts to condense at 50 °C, and the air comes in at 22.5 °C. A coil's
-duty is that of the most refrigerant that it condenses fully. Long circuits lose pressure, and with
-it saturation temperature, so large coils need several.
+2 g/s of R600a enters at 75 °C and must leave as liquid, which takes about 750 W. The model finds
+the temperature at which each coil does that in air at 22.5 °C; a lower one spares the compressor.
+Long circuits lose pressure, so large coils need several, and each needs as many tubes as the next.
 """
 
-from doe import Choice, Integer, Real, Space
-from studies import Study
-from thermal import WireOnTube
+from hxopt import Choice, Integer, Real, Space, Study, WireOnTube
 
 study = Study(
     "condenser-duty",
@@ -20,10 +18,12 @@ study = Study(
             "S_L": Real(15, 50, step=5, unit="mm"),
             "S_s": Real(0, 0.25, step=0.025),
             "V": Real(0.8, 2.5, step=0.1, unit="m/s"),
-            "m_ref": Real(1.8, 6, step=0.1, unit="g/s"),
-            "circuits": Integer(1, 6),
+            "circuits": Integer(1, 4),
         },
-        rules=["(rows - 1) * S_L <= 100"],  # the depth of the compartment
+        rules=[
+            "(rows - 1) * S_L <= 100",  # the depth of the compartment
+            "rows * floor(305 / S_t) % circuits == 0",  # the tubes divide among the circuits
+        ],
     ),
     model=WireOnTube(
         D_w=1.4,
@@ -32,25 +32,25 @@ study = Study(
         height=305,
         whole_counts=True,  # rate the coil as it is drawn
         refrigerant="R600a",
-        T_sat=50,
-        T_ref_in=70,
+        m_ref=0.002,
+        T_ref_in=75,
+        subcooling=3,
         T_in=22.5,
         eta_fan=0.3,
     ),
-    maximize=["Q"],
-    minimize=["fan_power", "mass"],
-    constraints=["Q >= 600", "dP <= 15", "x_out <= 0", "T_sat_out >= 48"],
+    minimize=["T_sat", "fan_power", "mass"],
+    constraints=["T_sat <= 55", "dP <= 15", "dP_ref <= 50000"],
     baseline={
-        "rows": 3,
+        "rows": 4,
         "layout": "inline",
         "S_w": 7.5,
         "S_t": 25,
         "S_L": 30,
         "S_s": 0,
         "V": 2,
-        "m_ref": 2,
         "circuits": 2,
     },
     surrogate=None,  # the model is fast enough to search directly
+    budget=1500,
     seed=0,
 )

@@ -3,9 +3,7 @@
 `result.local_sensitivity({"S_s": 0.25})` gives the sensitivities about another design.
 """
 
-from doe import Real, Space
-from studies import Study
-from thermal import WireOnTube, published_table
+from hxopt import Real, Space, Study, WireOnTube, published_table
 
 study = Study(
     "condenser-sensitivity",

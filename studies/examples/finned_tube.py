@@ -4,9 +4,7 @@ Water at 80 °C warms air at 45 °C in a staggered bank of steel tubes with alum
 `whole_counts` fits as many whole tubes as the duct takes, and blanks off the rest of it.
 """
 
-from doe import Choice, Integer, Real, Space
-from studies import Study
-from thermal import FinnedTube
+from hxopt import Choice, FinnedTube, Integer, Real, Space, Study
 
 study = Study(
     "finned-tube",
@@ -23,6 +21,9 @@ study = Study(
         rules=[
             "rows * S_L <= 400",  # the depth of the duct
             "0.8 * S_T <= S_L <= S_T",  # near the equilateral banks behind the correlations
+            # At most a quarter of the free area lies beside the fins, as in the measured banks.
+            "S_T - 25.4 - 2 * fin_height "
+            "<= 0.66 * fin_height * fin_spacing / (fin_spacing + fin_thickness)",
             "S_T >= 28 + 2 * fin_height",  # the fins of a row clear each other
             "(S_T / 2)**2 + S_L**2 >= (28 + 2 * fin_height)**2",  # and those of the next row
         ],

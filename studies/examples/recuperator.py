@@ -1,13 +1,11 @@
 """A ventilation recuperator: the least entropy generation for its mass of aluminium.
 
-Room air at 22 °C warms 0.2 kg/s of fresh air at 0 °C in a square core of foil. Narrow ducts lose
-less to the temperature difference and more to friction; entropy counts both in one unit. The air is
-taken to be dry: in a humid room, water condenses in the core and the duty differs.
+Room air at 22 °C warms 0.2 kg/s of fresh air at 5 °C in a square core of foil. Narrow ducts lose
+less to the temperature difference and more to friction; entropy counts both in one unit. At 30 %
+humidity the core stays dry. In a more humid room or on a colder day, the model flags condensation.
 """
 
-from doe import Real, Space
-from studies import Study
-from thermal import CrossFlowPlate
+from hxopt import CrossFlowPlate, Real, Space, Study
 
 study = Study(
     "recuperator",
@@ -20,7 +18,7 @@ study = Study(
         }
     ),
     model=CrossFlowPlate(
-        t_plate=0.1, m_hot=0.2, m_cold=0.2, T_hot=22, T_cold=0, effectiveness_method="exact"
+        t_plate=0.1, m_hot=0.2, m_cold=0.2, T_hot=22, T_cold=5, RH=0.3, effectiveness_method="exact"
     ),
     minimize=["S_gen", "mass"],
     constraints=["effectiveness >= 0.7", "dP_hot <= 200", "dP_cold <= 200", "volume <= 0.1"],

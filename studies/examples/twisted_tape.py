@@ -8,9 +8,7 @@ His tapes stood clear of the wall. With `correlation="manglik-bergles"`, for a t
 bore, the gain is about 1: such a tape does no better than a plain tube at equal pumping power.
 """
 
-from doe import Choice, Real, Space
-from studies import Study
-from thermal import TwistedTape
+from hxopt import Choice, Real, Space, Study, TwistedTape
 
 study = Study(
     "twisted-tape",

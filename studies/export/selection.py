@@ -75,7 +75,7 @@ class Selection:
             )
         self._function = None if is_model else geometry
         self._studied = BuiltIn.described(
-            result.description["geometry"], result.space, result.description.get("drawings")
+            result.description["geometry"], result.space, result.drawings
         )
         self._model = self._with_fixed(
             BuiltIn(geometry, result.space) if is_model else self._studied
@@ -92,7 +92,10 @@ class Selection:
     @cached_property
     def units(self) -> dict[str, str]:
         """Of each parameter that any of the designs has, by the study's name for it."""
-        units = {name: self.result.units.get(name, "") for name in self.result.space.names}
+        nominal = self.result.description.get("nominal", ())  # uncertain inputs are no dimensions
+        units = {
+            k: self.result.units.get(k, "") for k in self.result.space.names if k not in nominal
+        }
         units |= {each.name: each.unit for design in self.designs for each in design.parameters}
         return units | {name: each.unit for name, each in self._fixed.items()}
 
@@ -202,6 +205,7 @@ class Selection:
                 tuple(variable.levels()) if variable.is_text else (),
             )
             for name, variable in self.result.space.variables.items()
+            if name not in self.result.description.get("nominal", ())
         }
         cautions = [
             f"{words} {row[column]}"
@@ -313,14 +317,16 @@ def _mapping(given: Mapping[str, Any] | None, name: str) -> Mapping[str, Any]:
 
 def _chosen(result: "Findings", designs: str | Iterable[str]) -> tuple[str, pd.DataFrame]:
     tables = {"candidates": result.candidates, "front": result.pareto}
+    tables["verified"] = result.verified_pareto
     if isinstance(designs, str) and designs in tables:
         return designs, tables[designs].reset_index(drop=True)
     given = designs if isinstance(designs, Iterable) and not isinstance(designs, str) else [designs]
     ids = list(dict.fromkeys(map(str, given)))
     if not ids:
-        raise InputError("designs is empty. Give 'candidates', 'front', or ids such as ['P001'].")
-    # Without a front, the only designs are the infeasible candidates.
-    known = (result.pareto if len(result.pareto) else result.candidates).set_index("design")
+        raise InputError(
+            "designs is empty. Give 'candidates', 'front', 'verified', or ids such as ['P001']."
+        )
+    known = result.designs.set_index("design")
     for each in ids:
         if each in tables:
             raise InputError(f"Give designs={each!r} alone, not in a list of ids.")

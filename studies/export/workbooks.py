@@ -32,9 +32,11 @@ def xlsx(selection: Selection) -> bytes:
     result, units = selection.result, column_units(selection)
     quality = result.quality.reset_index()
     quality.insert(1, "unit", [result.units.get(name, "") for name in quality["output"]])
-    tables = {selection.which.capitalize(): with_dimensions(selection)}
+    first = "Front of the runs" if selection.which == "verified" else selection.which.capitalize()
+    tables = {first: with_dimensions(selection)}
     tables.setdefault("Candidates", result.candidates)
     tables.setdefault("Front", result.pareto)
+    tables.setdefault("Front of the runs", result.verified_pareto)
     book = _book()
     for title, table in (tables | {"Runs": result.runs}).items():
         headers = {k: labelled(selection.names.get(k, k), units.get(k, "")) for k in table}

@@ -80,7 +80,7 @@ class BuiltIn:
         for values in self.conditions.values() or [{}]:
             given = dict.fromkeys(self.variables, True) | values
             found |= self.model._outputs_with(self.model._merged(given))
-        return found
+        return {name: unit for name, unit in found.items() if name not in self.variables}
 
     @property
     def units(self) -> dict[str, str]:
@@ -106,13 +106,23 @@ class BuiltIn:
         return self.model._with(**choices).accuracy
 
     def evaluate_at(self, designs: pd.DataFrame, condition: str) -> Batch:
-        """Rate designs. As parts made to `designs.attrs["nominal"]`, they keep its counts."""
+        """Rate designs. Parts keep the whole counts of the designs in `attrs["nominal"]`.
+
+        That is a dict of the variables, with one value each or one for each row.
+        """
         model = self.model
-        if nominal := designs.attrs.get("nominal"):
+        if (nominal := designs.attrs.get("nominal")) is not None:
             model = model._with()
-            model._nominal = self.model._one_design(self._inputs(nominal, condition))
+            vars(model)["_nominal"] = {
+                name: self._converted(name, np.asarray(nominal[name]))
+                for name in self.variables
+                if name in nominal
+            }
         columns = {name: designs[name].to_numpy() for name in self.variables}
-        return model.evaluate(**self._inputs(columns, condition))
+        batch = model.evaluate(**self._inputs(columns, condition))
+        for name in self.variables:  # a coil gives back a subcooling that it was given
+            batch.outputs.pop(name, None)
+        return batch
 
     def evaluate(self, designs: pd.DataFrame) -> Batch:
         """Evaluate at every condition, with the outputs side by side as in Q_mild and Q_hot."""

@@ -16,6 +16,7 @@ from thermal.refrigerant import refrigerant_named
 pytestmark = pytest.mark.filterwarnings("ignore::thermal.RangeWarning")
 
 FRIDGE = {"refrigerant": "R600a", "m_ref": 1e-3, "T_sat": 50, "T_ref_in": 70}
+SHAH = {"condensation_correlation": "shah"}  # which ht has too
 COIL = {"fin": "plate", "D": 10, "t_wall": 0.5, "S_T": 25, "S_L": 22, "fin_spacing": 1.9}
 COIL |= {"fin_thickness": 0.12, "width": 600, "height": 400, "V": 2, "T_in": 35, "rows": 3}
 COIL |= {"refrigerant": "R134a", "m_ref": 0.025, "T_sat": 50, "T_ref_in": 75, "circuits": 2}
@@ -90,7 +91,7 @@ def assert_agree(found, marched):
     [(1, 5e-4, (-0.2, -0.01)), (1, 3e-3, (0.6, 0.9)), (3, 2.4e-3, (0.05, 0.3))],
 )
 def test_a_wire_on_tube_condenser_agrees_with_a_fine_march(rows, m_ref, x_out):
-    given = FRIDGE | {"m_ref": m_ref, "T_in": 22.5, "rows": rows}
+    given = FRIDGE | {"m_ref": m_ref, "T_in": 22.5, "rows": rows, **SHAH}
     found = WireOnTube(**given)()
     up_to_row = WireOnTube(T_t=45)(rows=np.arange(1, rows + 1))["UA"]
     wall, heated = log(4.95 / 3.55) / (2 * pi * 60.5), rows * 305 / 25 * 0.305
@@ -100,7 +101,7 @@ def test_a_wire_on_tube_condenser_agrees_with_a_fine_march(rows, m_ref, x_out):
 
 
 def test_a_finned_condenser_agrees_with_a_fine_march():
-    found = FinnedTube(**COIL)()
+    found = FinnedTube(**COIL, **SHAH)()
     surface = found["area"] * (1 - found["fin_share"] * (1 - found["eta_fin"]))
     wall, outside = log(10 / 9) / (2 * pi * 60.5), [found["h_air"] * surface / 3] * 3
     assert_agree(found, fine_march(COIL, found, 9e-3, 3 * 16 * 0.6, wall, outside))
@@ -197,7 +198,7 @@ def test_impossible_condensers_give_the_reason(changes, message):
 def test_one_impossible_condenser_spoils_no_other_and_limits_are_flagged():
     batch = WireOnTube(**FRIDGE).evaluate(m_ref=[1e-3, 0.05, np.nan, 5e-5, 6e-3])
     assert [bool(error) for error in batch.errors] == [False, True, True, False, False]
-    assert batch.out_of_range == ["", "", "", "Re_liquid", "dP_ref/P"]
+    assert batch.out_of_range == ["", "", "", "G_ref", "dP_ref/P"]
 
 
 def test_missing_inputs_and_packages_are_named(monkeypatch):

@@ -81,7 +81,7 @@ def test_a_mean_wall_temperature_needs_to_be_told_how_the_tube_was_heated():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"heating": "flow"}, "Did you mean 'flux'"),
+        ({"heating": "flow"}, "Choose from: flux"),
         ({"positions": [500]}, "distance in mm"),
         ({"positions": {"T9": 500}}, "need a column 'T9'"),
         ({"positions": {"T1": 3500}}, "beyond the tube's length"),
@@ -162,4 +162,4 @@ def test_other_units_and_other_models_are_refused():
     with pytest.raises(ValueError, match="'Q' is in kW"):
         reduce_readings(WireOnTube(), in_kilowatts)
     with pytest.raises(ValueError, match="WireOnTube"):
-        reduce_readings(FinnedTube(), READINGS)
+        reduce_readings(FinnedTube, READINGS)

@@ -134,6 +134,20 @@ CITATIONS = {
         "in forced convection condensation, International Heat Transfer Conference, Tokyo, 1974, "
         f"309-313. {_BY_HT}"
     ),
+    "Cavallini et al. 2006": (
+        "A. Cavallini et al., Condensation in horizontal smooth tubes: a new heat transfer model "
+        "for heat exchanger design, Heat Transfer Engineering 27, 2006. As given by the program "
+        "ORCmKit."
+    ),
+    "Liu and Winterton": (
+        "Z. Liu and R. H. S. Winterton, A general correlation for saturated and subcooled flow "
+        "boiling in tubes and annuli, based on a nucleate pool boiling equation, "
+        f"{_IJHMT} 34, 1991, 2759-2766. {_BY_HT}"
+    ),
+    "Silver, Bell and Ghaly": (
+        "K. J. Bell and M. A. Ghaly, An approximate generalized design method for multicomponent/"
+        "partial condensers, AIChE Symposium Series 69, 1973. Not checked against the original."
+    ),
     "Friedel": (
         "L. Friedel, Improved friction pressure drop correlations for horizontal and vertical "
         f"two-phase pipe flow, European Two-Phase Flow Group Meeting, Ispra, 1979. {_BY_FLUIDS}"

@@ -80,3 +80,17 @@ def cross_counterflow(
     step = np.maximum(imbalance * one / np.maximum(1 - one, 1e-300), -1 + 1e-16)
     growth = np.expm1(np.minimum(passes * np.log1p(step), 600)) / imbalance
     return growth / (1 + growth)
+
+
+def cross_parallel_flow(
+    Ntu_air: Values, C_air_C_tube: Values, passes: Values, rows_per_pass: Values = 1
+) -> Values:
+    """Return the same for passes that run with the air.
+
+    >>> print(f"{cross_parallel_flow(1.0, 1.0, passes=100):.3f}")  # (1 − e^-2) / 2
+    0.432
+    """
+    both = 1 + C_air_C_tube
+    return (
+        1 - (1 - both * one_pass(Ntu_air / passes, C_air_C_tube, rows_per_pass)) ** passes
+    ) / both

@@ -24,4 +24,9 @@ def schmidt_fin_efficiency(mr: Values, R_r: Values) -> Values:
     >>> print(f"{schmidt_fin_efficiency(0.5, 2.0):.4f}")
     0.8885
     """
-    return straight_fin_efficiency(mr * (R_r - 1) * (1 + 0.35 * np.log(R_r)))
+    return straight_fin_efficiency(schmidt_mL(mr, R_r))
+
+
+def schmidt_mL(mr: Values, R_r: Values) -> Values:
+    """Return m r Φ: the mL of the straight fin that is as efficient as the annular one."""
+    return mr * (R_r - 1) * (1 + 0.35 * np.log(R_r))
