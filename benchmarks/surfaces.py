@@ -13,13 +13,14 @@ from unittest import mock
 import joblib
 import numpy as np
 import pandas as pd
+from scipy.stats import qmc
 from surfaces_held_out import HELD_OUT
 from surfaces_peers import DefaultKRG, ExpertProcess, quadratic
 from surfaces_problems import AWKWARD, DEVELOPMENT, TABLES, UNSEEN, function_case, table_case
 
 from surrogates import GeneticAggregation, Kriging, cross_validate
-from surrogates.corrected import BaseCorrected
 from surrogates.jumps import find_jump
+from surrogates.multi_fidelity import MultiFidelity
 from surrogates.state import predict_with_std
 
 LOGS, PLAIN = "scikit-learn, log axes", "scikit-learn, plain axes"
@@ -209,17 +210,20 @@ def base(draws=10):
     for name, outputs in (("inline_lhs90", ["h_eq", "f"]), ("inline_opt25", ["Nu_eq", "f"])):
         for output in outputs:
             x, y = table_case(name, output)
-            inputs = dict(zip(TABLES[name][0], x.T, strict=True))
-            cheap = WireOnTube(correlation="published", rows=4, layout="inline")(**inputs)[output]
-            both = np.column_stack([x, cheap])
+            unit = qmc.Sobol(x.shape[1], rng=0).random(256)
+            sample = qmc.scale(unit, x.min(axis=0), x.max(axis=0))
+            model = WireOnTube(correlation="published", rows=4, layout="inline")
+            cheap, sampled = (
+                model(**dict(zip(TABLES[name][0], each.T, strict=True)))[output]
+                for each in (x, sample)
+            )
             for seed in range(draws):
                 train, test = np.split(np.random.default_rng(seed).permutation(len(y)), [15])
-                corrected = BaseCorrected(GeneticAggregation()).fit(both[train], y[train])
-                row = score(*corrected.predict(both[test], True), y[test])
+                both = MultiFidelity(GeneticAggregation(), [(sample, sampled)])
+                both.fit(x[train], y[train])
+                row = score(*both.predict(x[test], True), y[test])
                 row["correlation alone"] = score(cheap[test], None, y[test])["RMSE"]
-                row["surface alone"] = score(corrected.plain_.predict(x[test]), None, y[test])[
-                    "RMSE"
-                ]
+                row["surface alone"] = score(both.plain_.predict(x[test]), None, y[test])["RMSE"]
                 rows.append(row | {"case": f"{name} {output}"})
     print(pd.DataFrame(rows).groupby("case").mean().to_string())
 

@@ -6,6 +6,7 @@ and a curve in the cheap value. The cheap surface's own error is one more. Three
 the sizes of these parts, so predictions average over their posterior.
 """
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,12 +77,15 @@ class Model:
     """
 
     def __init__(
-        self, scale: Scale, runs: Points, y: Array, noise: float | None, related: bool = True
+        self, scale: Scale, runs: Points, y: Array, noise: Array | None, related: bool = True
     ) -> None:
         self.scale, self.runs, self.related = scale, runs, related
         self._t, slope = scale.forward(y)
         self._log_jacobian = np.log(slope).sum()
-        self._noise = (noise * np.exp(np.log(slope).mean())) ** 2 if noise else None
+        self._noise, self._shares = None, np.ones(len(y))
+        if noise is not None and noise.any():  # each run's standard deviation
+            self._noise = np.mean(noise**2) * np.exp(2 * np.log(slope).mean())
+            self._shares = noise**2 / np.mean(noise**2)
         self._w, self._g, self._s = self._features(runs)
         self._pairs = self._pair_features(runs)
 
@@ -134,7 +138,7 @@ class Model:
         k = self._covariance(z, self._pairs)
         diagonal = np.arange(len(self._t))
         k[:, diagonal, diagonal] *= 1 + 1e-11
-        k[:, diagonal, diagonal] += nugget[:, None]
+        k[:, diagonal, diagonal] += np.outer(nugget, self._shares)
         residuals = self._t - np.outer(rho, self._g)
         level = residuals.mean(axis=1, keepdims=True)
         return k, residuals - level, level
@@ -146,7 +150,7 @@ class Model:
         n = len(self._t)
         bordered = np.zeros((len(z), n + 1, n + 1))
         bordered[:, :n, :n], bordered[:, n, :n], bordered[:, n, n] = k, residuals, 1e200
-        factor = np.linalg.cholesky(bordered)
+        factor = _cholesky(bordered)
         log_root = np.log(np.diagonal(factor, axis1=1, axis2=2)[:, :n]).sum(axis=1)
         return self._log_jacobian - log_root - (factor[:, n, :n] ** 2).sum(axis=1) / 2
 
@@ -154,7 +158,7 @@ class Model:
         """Prepare to predict with these draws, and return their leave-one-out predictions."""
         self._z = np.clip(z, -4, 4)
         k, residuals, self._level = self._system(self._z)
-        self._root = np.linalg.inv(np.linalg.cholesky(k))
+        self._root = np.linalg.inv(_cholesky(k))
         self._weights = np.einsum("kji,kj->ki", self._root, np.matvec(self._root, residuals))
         return self.scale.back(self._t - self._weights / (self._root**2).sum(axis=1))[0]
 
@@ -183,13 +187,21 @@ class Model:
         return np.array([mean, variance * slope**2, removed * slope**2])
 
 
-def search(scales: list[Scale], runs: Points, y: Array, noise: float | None) -> tuple[State, float]:
+def _cholesky(k: Array) -> Array:
+    """Factorise each matrix. The diagonals grow if rounding has left one indefinite."""
+    for load in (0, *np.logspace(-10, 0, 11)):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(k * (1 + load * np.eye(k.shape[-1])) if load else k)
+    return np.linalg.cholesky(k * np.eye(k.shape[-1]))
+
+
+def search(scales: list[Scale], runs: Points, y: Array, noise: Array | None) -> tuple[State, float]:
     """Return draws for each scale, and ln of the odds that the cheap level tells of the top one."""
     rows = np.random.default_rng(0).permutation(len(y))[:_SEARCH_ROWS]
     size = _SHARED + runs.u.shape[1]
     draws, related, unrelated = [], [], []
     for scale in scales:
-        table = scale, runs.take(rows), y[rows], noise
+        table = scale, runs.take(rows), y[rows], None if noise is None else noise[rows]
         z, evidence = sample_posterior(Model(*table).log_likelihood, size)
         draws.append(z)
         related.append(evidence)
@@ -206,7 +218,7 @@ def search(scales: list[Scale], runs: Points, y: Array, noise: float | None) -> 
 class Discrepancy:
     """The average of the draws that `search` kept."""
 
-    def __init__(self, state: State, runs: Points, y: Array, noise: float | None) -> None:
+    def __init__(self, state: State, runs: Points, y: Array, noise: Array | None) -> None:
         self._models = [Model(Scale(**part["scale"]), runs, y, noise) for part in state["parts"]]
         pairs = zip(self._models, state["parts"], strict=True)
         left_out = np.vstack([model.condition(np.array(part["draws"])) for model, part in pairs])

@@ -46,7 +46,7 @@ def assign_folds(x: Array, folds: int, seed: int) -> NDArray[np.intp]:
     return fold_of[groups]
 
 
-def level_folds(x: Array, continuous: Rows) -> list[list[Rows]]:
+def level_folds(x: Array, continuous: Rows) -> dict[int, list[Rows]]:
     """Return, for each input that the runs form a grid in, folds of its whole inner levels.
 
     In a grid, every level of a held-out run is still among the other runs, so shuffled folds never
@@ -56,10 +56,10 @@ def level_folds(x: Array, continuous: Rows) -> list[list[Rows]]:
     cells = np.round((x - low) / span, 6)
     designs = np.unique(cells, axis=0)
     if not any(_is_swept(designs, column) for column in range(x.shape[1])):
-        return []
-    found: list[list[Rows]] = []
+        return {}
+    found: dict[int, list[Rows]] = {}
     partitions = set()
-    for column in np.flatnonzero(continuous):
+    for column in np.flatnonzero(continuous).tolist():
         levels, level_of = np.unique(cells[:, column], return_inverse=True)
         shared = np.unique(designs[:, column], return_counts=True)[1]
         if len(levels) < 3 or shared[shared > 1].sum() <= len(designs) / 2:
@@ -70,7 +70,7 @@ def level_folds(x: Array, continuous: Rows) -> list[list[Rows]]:
             partitions.add(partition)
             inner = (level_of > 0) & (level_of < len(levels) - 1)
             fold_of = level_of % _MOST_LEVEL_FOLDS
-            found.append([inner & (fold_of == fold) for fold in np.unique(fold_of[inner])])
+            found[column] = [inner & (fold_of == fold) for fold in np.unique(fold_of[inner])]
     return found
 
 

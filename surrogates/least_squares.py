@@ -1,5 +1,7 @@
 """Ordinary least squares with the statistics of a regression table."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
@@ -22,15 +24,21 @@ def independent_columns(terms: Array) -> list[int]:
 
 
 class LeastSquares:
-    """The fit of `y` to independent columns, the first of which is the constant."""
+    """The fit of `y` to independent columns, the first of which is the constant.
 
-    def __init__(self, terms: Array, y: Array) -> None:
-        q, r = np.linalg.qr(terms)
+    With `stds`, each run counts by the inverse of its variance, and the residuals and `s` are
+    scaled to a run of the median standard deviation.
+    """
+
+    def __init__(self, terms: Array, y: Array, stds: Sequence[float] | None = None) -> None:
+        own = np.ones(len(y)) if stds is None else np.maximum(stds, 1e-4 * max(stds))
+        self._scales = scales = np.median(own) / own
+        q, r = np.linalg.qr(terms * scales[:, None])
         self._root = np.linalg.inv(r)
         self._y = y
-        self.coefficients = self._root @ ((y - y[0]) @ q)
+        self.coefficients = self._root @ ((y - y[0]) * scales @ q)
         self.coefficients[0] += y[0]  # so that a constant output is met exactly
-        self.residuals = y - terms @ self.coefficients
+        self.residuals = (y - terms @ self.coefficients) * scales
         self.freedom = len(y) - terms.shape[1]
         self._leverage = (q**2).sum(axis=1)
         self.s = np.sqrt((self.residuals**2).sum() / self.freedom) if self.freedom else np.nan
@@ -48,7 +56,12 @@ class LeastSquares:
         return self.residuals / np.where(self._leverage < 1 - 1e-9, 1 - self._leverage, np.nan)
 
     def summary(self) -> dict[str, float]:
-        total = ((self._y - self._y.mean()) ** 2).sum() if np.ptp(self._y) else np.nan
+        weights = self._scales**2
+        total = (
+            weights @ (self._y - np.average(self._y, weights=weights)) ** 2
+            if np.ptp(self._y)
+            else np.nan
+        )
         press = (self.left_out() ** 2).sum()
         return {
             "S": float(self.s),

@@ -16,7 +16,7 @@ from surrogates import discrepancy
 from surrogates.base import State, checked_output, one_thread
 from surrogates.discrepancy import Discrepancy, Points, Scale
 from surrogates.foreign import fit_or_refuse, predict_with_std, prepare
-from surrogates.hints import TakesHints, hints_of, with_hints
+from surrogates.hints import TakesHints, for_rows, hints_of, with_hints
 from surrogates.inputs import Array, Encoder, column_positions, take_rows
 from surrogates.kriging import Kriging
 from surrogates.ordering import canonical_order
@@ -119,7 +119,7 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
         surface = (
             prepare(self.estimator) if isinstance(self.estimator, WarpedSurface) else Kriging()
         )
-        surface = with_hints(surface, **vars(replace(hints_of(self), noise=None)))
+        surface = with_hints(surface, **vars(replace(hints_of(self), noise=None, run_noise=None)))
         if below := _levels_below(tables, level):
             surface = MultiFidelity(surface, [tables[each] for each in below])
         key = joblib.hash((encode(surface), encode(X), y))
@@ -145,12 +145,15 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
         self._exact_runs = ExactRuns(x[: len(y)], y) if hints_of(self).noise == 0 else None
         rows = canonical_order(x[: len(y)], y)[0]
         self._X, self._y = take_rows(X, rows), y[rows]
+        hints = hints_of(self)
+        noise = hints.run_noise or hints.noise
+        self._rows, self._noise = rows, np.broadcast_to(noise, len(y))[rows] if noise else None
         self._typical_error = float(y.std())
         with one_thread():
             runs = {i: self._points(i, self._X) for i, each in enumerate(surfaces) if each}
             self.state_ = state or self._search(runs)
             self._links = {
-                level: Discrepancy(link, runs[level], self._y, hints_of(self).noise)
+                level: Discrepancy(link, runs[level], self._y, self._noise)
                 for level, link in enumerate(self.state_["links"])
                 if link and link["weight"]
             }
@@ -162,7 +165,7 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
     def _search(self, runs: dict[int, Points]) -> State:
         """Relate each level to the top one, and weigh the results against the plain surface."""
         links: list[State | None] = [None] * len(self.surfaces_)
-        noise, odds, shares = hints_of(self).noise, [], []
+        noise, odds, shares = self._noise, [], []
         for level, points in runs.items():
             link, evidence = discrepancy.search(self._scales(level), points, self._y, noise)
             probability = float(expit(evidence + _PRIOR_ODDS))
@@ -191,7 +194,8 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
             return 1.0
         plain = self.plain_
         if not isinstance(plain, WarpedSurface):
-            plain = with_hints(Kriging(), **vars(hints_of(self))).fit(self._X, self._y)
+            plain = for_rows(with_hints(Kriging(), **vars(hints_of(self))), self._rows)
+            plain.fit(self._X, self._y)
         own = np.linalg.norm(plain._blend.errors) * plain._sample.y_span
         ratio = (np.linalg.norm(errors) + 1e-300) / (own + 1e-300)
         return float(expit(3 * (0.4 + 2 * crowding - np.log(ratio))))

@@ -11,6 +11,7 @@ import numpy as np
 
 from hxopt.errors import InputError
 from surrogates.base import State, Surface
+from surrogates.hints import TakesHints
 from surrogates.inputs import Array, Encoder, unit_box
 from surrogates.least_squares import LeastSquares, independent_columns
 
@@ -27,7 +28,7 @@ def _parents(term: Term) -> set[Term]:
     return {part for size in range(len(term)) for part in combinations(term, size)}
 
 
-class Polynomial(Surface):
+class Polynomial(TakesHints, Surface):
     """A least-squares polynomial in inputs coded to -1..1 over the table's range.
 
     Parameters
@@ -170,6 +171,9 @@ class Polynomial(Surface):
             kept = self._backward(coded, y, kept)
         return {"terms": [list(term) for term in kept], "aliased": aliased}
 
+    def _regress(self, coded: Array, y: Array, terms: list[Term]) -> LeastSquares:
+        return LeastSquares(_columns(coded, terms), y, self._hints.run_noise)
+
     def _forward(self, coded: Array, y: Array, terms: list[Term]) -> list[Term]:
         """Add the most significant term while there is one: for too few runs to fit them all."""
         chosen: list[Term] = [()]
@@ -183,7 +187,7 @@ class Polynomial(Surface):
             norms = np.linalg.norm(rest, axis=0)
             gains = np.abs(y @ rest) / np.where(norms > 1e-7, norms, np.inf)
             trial = [*chosen, ready[gains.argmax()]]
-            if not gains.any() or not LeastSquares(_columns(coded, trial), y).p[-1] < self.alpha:
+            if not gains.any() or not self._regress(coded, y, trial).p[-1] < self.alpha:
                 break
             chosen = trial
         return [term for term in terms if term in chosen]
@@ -192,7 +196,7 @@ class Polynomial(Surface):
         """Drop the least significant term that no other contains, while there is one."""
         while len(terms) > 1:
             needed = set().union(*map(_parents, terms))
-            p = np.nan_to_num(LeastSquares(_columns(coded, terms), y).p, nan=1.0)
+            p = np.nan_to_num(self._regress(coded, y, terms).p, nan=1.0)
             p[[term in needed for term in terms]] = 0
             if p.max() <= self.alpha:
                 break
@@ -202,7 +206,7 @@ class Polynomial(Surface):
     def _build(self, state: State, x: Array, y: Array) -> None:
         self._learn_coding(x)
         self._terms = [tuple(term) for term in state["terms"]]
-        self._fitted = LeastSquares(_columns(self._coded(x), self._terms), y)
+        self._fitted = self._regress(self._coded(x), y, self._terms)
         self.table_ = self._fitted.table([self._name(term) for term in self._terms])
         self.summary_ = self._fitted.summary()
         self._chunk = 2048

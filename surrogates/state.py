@@ -7,9 +7,9 @@ import numpy as np
 
 from hxopt.errors import InputError
 from surrogates.base import State, Surface
-from surrogates.corrected import BaseCorrected, split_base
+from surrogates.corrected import BaseCorrected
 from surrogates.foreign import predict_with_std, prepare
-from surrogates.hints import with_noise, without_origin
+from surrogates.hints import with_noise, with_run_noise, without_origin
 from surrogates.multi_fidelity import MultiFidelity
 from surrogates.parameters import decode, encode
 
@@ -21,6 +21,7 @@ __all__ = [
     "restore",
     "settings",
     "with_noise",
+    "with_run_noise",
     "without_origin",
 ]
 
@@ -37,13 +38,6 @@ def dump(fitted: Any) -> State:
     state = {"version": VERSION, "estimator": settings(fitted), "description": describe(fitted)}
     if isinstance(fitted, Surface):
         state["fitted"] = copy.deepcopy(fitted.state_)
-    elif isinstance(fitted, BaseCorrected):
-        state["fitted"] = {
-            "form": fitted.form_,
-            "scale": fitted.scale_,
-            "plain": dump(fitted.plain_),
-            "correction": None if fitted.correction_ is None else dump(fitted.correction_),
-        }
     elif isinstance(fitted, MultiFidelity):
         state["fitted"] = {
             "plain": dump(fitted.plain_),
@@ -67,20 +61,14 @@ def restore(state: State, X: Any, y: Any) -> Any:
             surfaces = [each and restore(each, *table) for each, table in levels]
             plain, relation = restore(parts["plain"], X, y), copy.deepcopy(parts["relation"])
             return model.assemble(X, np.asarray(y, dtype=float), plain, surfaces, relation)
-        if not isinstance(model, BaseCorrected):
-            model.fit(X, y)
-            return model
-        parts = state["fitted"]
-        model.form_, model.scale_ = parts["form"], parts["scale"]
-        model.plain_ = restore(parts["plain"], split_base(X)[0], y)
-        model.correction_ = parts["correction"] and restore(
-            parts["correction"], *model.correction_table(X, np.asarray(y, dtype=float))
-        )
+        if isinstance(model, BaseCorrected):
+            return model.restored(state["fitted"], X, np.asarray(y, dtype=float), restore)
     except (AttributeError, IndexError, KeyError, TypeError) as error:
         raise InputError(
             f"The saved surface cannot be rebuilt ({type(error).__name__}: {error}). Run the study "
             "again from its file to refit it; no run is repeated."
         ) from error
+    model.fit(X, y)  # a foreign regressor is saved by its parameters alone
     return model
 
 
@@ -88,10 +76,6 @@ def describe(fitted: Any) -> str:
     """One line on what was fitted."""
     if isinstance(fitted, Surface):
         return fitted.describe()
-    if isinstance(fitted, BaseCorrected):
-        if fitted.correction_ is None:
-            return f"base model not used (no gain in cross-validation): {describe(fitted.plain_)}"
-        return f"base model used, {fitted.form_} fitted by {describe(fitted.correction_)}"
     if isinstance(fitted, MultiFidelity):
         used = [
             f"level {number} ({agreement.runs} runs, {describe(surface)})"

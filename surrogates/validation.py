@@ -96,7 +96,7 @@ def cross_validate(
         return found
 
     # A run that lies on inner levels of several inputs counts for the least predictable input.
-    by_input = [hold_out(parts) for parts in level_folds(x[:, columns], is_continuous[columns])]
+    by_input = [*map(hold_out, level_folds(x[:, columns], is_continuous[columns]).values())]
     by_input = [found for found in by_input if np.isfinite(found[0]).any()]
     for found in sorted(by_input, key=lambda found: np.nanmean((found[0] - y) ** 2)):
         known = np.isfinite(found[0])
@@ -113,6 +113,17 @@ def cross_validate(
     return Validation(float(r2), float(rmse), float(np.abs(errors).max()), predicted, std)
 
 
+def tested_from_two_levels(X: pd.DataFrame, continuous: list[str]) -> list[str]:
+    """Return the inputs of a grid that keep only their outer levels when one is held out.
+
+    No curve can be learned from two levels, so `cross_validate` then overstates the errors.
+    """
+    encoder = Encoder(X, "cross_validate")
+    x, names = encoder.encode(X)[0], np.array(encoder.names)[encoder.source]
+    held_out = level_folds(x, np.isin(names, continuous))
+    return [str(names[column]) for column, parts in held_out.items() if len(parts) == 1]
+
+
 def _design(estimator: Any, X: Any, continuous: Iterable[str | int] | None) -> tuple[Array, Rows]:
     """Return the inputs that tell runs apart, which have no gaps, and which are continuous."""
     table = X if isinstance(X, pd.DataFrame) else np.asarray(X)
@@ -122,8 +133,7 @@ def _design(estimator: Any, X: Any, continuous: Iterable[str | int] | None) -> t
         cells = pd.DataFrame(table)
         if continuous is not None:
             wanted = np.array(column_positions(continuous, list(map(str, cells.columns))))
-        kept = kept[getattr(estimator, "design_columns", slice(None))]
-        full = ~(cells.isna() | (cells == np.inf)).any().to_numpy()[kept]
+        full = ~(cells.isna() | (cells == np.inf)).any().to_numpy()
         kept = kept[full] if full.any() else kept
         table = table.iloc[:, kept] if isinstance(table, pd.DataFrame) else table[:, kept]
     encoder = Encoder(table, type(estimator).__name__)

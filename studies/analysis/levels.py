@@ -8,6 +8,7 @@ from studies.modelling.surfaces import Surfaces
 from studies.problem.fidelity import MAX_COST_RATIO, TOP_NAME
 from studies.problem.problem import Problem
 from studies.problem.runs import AWAITED, FIDELITY, TOP, at_level, level_costs, spent
+from surrogates.multi_fidelity import MultiFidelity
 from surrogates.state import describe
 
 
@@ -31,11 +32,15 @@ def level_summary(problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | Non
 def describe_surface(surfaces: Surfaces, output: str) -> str:
     """Return a line on an output's surface, with the cheaper levels by their names."""
     fitted = surfaces.fitted[output]
-    if levels := surfaces.problem.fidelities:
-        verdicts = zip([*levels, "base"], fitted.agreement_, strict=False)
-        if used := [f"{name} ({each.runs} runs)" for name, each in verdicts if each.used]:
-            return f"co-Kriging with {' and '.join(used)}"
-    return describe(fitted)
+    if not isinstance(fitted, MultiFidelity):
+        return describe(fitted)
+    levels = [*surfaces.problem.fidelities, "base"]
+    verdicts = dict(zip(levels, fitted.agreement_, strict=False))
+    used = " and ".join(f"{k} ({each.runs} runs)" for k, each in verdicts.items() if each.used)
+    text = f"co-Kriging with {used}" if used else describe(fitted.plain_)
+    if len(fitted.agreement_) == len(levels):
+        return f"base model {'used' if fitted.agreement_[-1].used else 'not used'}: {text}"
+    return text if used else describe(fitted)
 
 
 def level_notes(problem: Problem, runs: pd.DataFrame, surfaces: Surfaces | None) -> list[str]:

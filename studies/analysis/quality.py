@@ -8,6 +8,11 @@ from studies.analysis.stored import QUALITY, VALIDATION
 from studies.modelling.surfaces import Surfaces, fitted_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import USABLE
+from surrogates.hints import TakesHints
+from surrogates.validation import tested_from_two_levels
+
+UPPER_BOUND = "the errors are upper bounds, as the test fits only two levels of "
+UNWEIGHTED = "this regressor weighs all runs alike, whatever their errors"
 
 
 def assess(
@@ -27,22 +32,32 @@ def assess(
         final = surfaces.forecast(suspects)
         predicted = pd.concat([predicted, final.mean[predicted.columns]], ignore_index=True)
         std = {name: pd.Series(np.r_[std[name], final.std[name]]) for name in std}
-    parts, rows = [], []
+    parts, rows, bound = [], [], ""
+    if names := tested_from_two_levels(surfaces.training[problem.space.names], surfaces.between):
+        bound = f"; {UPPER_BOUND}{', '.join(names)}"
     for name in [each for each in predicted.columns if each not in problem.space.names]:
         if name in problem.exact_outputs:
             continue
         known = np.isfinite(observed[name])
         columns = name, observed["run"], observed[name], predicted[name], std.get(name, np.nan)
         parts.append(pd.DataFrame(dict(zip(VALIDATION, columns, strict=True)))[known])
-        model = f"derived: {problem.derived.get(name)}"
-        if name in surfaces.fitted:
-            model = describe_surface(surfaces, name)
-            if name in problem.derived:
-                model += "; fitted directly"
         known &= observed.index < is_fitted.sum()
         errors = _errors(observed[name][known], predicted[name][known])
-        rows.append((name, *errors, known.sum(), model))
+        rows.append((name, *errors, known.sum(), _model(surfaces, name) + bound))
     return pd.DataFrame(rows, columns=QUALITY), pd.concat(parts, ignore_index=True)
+
+
+def _model(surfaces: Surfaces, name: str) -> str:
+    """Say what predicts an output."""
+    problem = surfaces.problem
+    if name not in surfaces.fitted:
+        return f"derived: {problem.derived.get(name)}"
+    text = describe_surface(surfaces, name)
+    if name in problem.derived:
+        text += "; fitted directly"
+    if problem.noise_column(name) and not isinstance(surfaces.fitted[name], TakesHints):
+        text += f"; {UNWEIGHTED}"
+    return text
 
 
 def _errors(observed: pd.Series, predicted: pd.Series) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """The low-fidelity model that costs nothing, which the surfaces correct."""
 
+import contextlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -9,31 +10,29 @@ import pandas as pd
 
 from doe import Sobol
 from hxopt.errors import InputError
-from studies.problem.builtin import BuiltIn
+from studies.modelling.fast_model import FastModel
 from studies.problem.problem import Problem
-from studies.problem.signatures import accepted
-from surrogates import Kriging
-from surrogates.state import dump, restore
-from thermal.model import ThermalModel
+from surrogates.state import restore
 
 _SAMPLES_PER_VARIABLE = 40
 _FEWEST_SAMPLES, _MOST_SAMPLES = 128, 320
 
 
 class BaseModel:
-    """A Kriging copy of the cheap model, so that a saved study predicts without its code."""
+    """A sample of the cheap model, so that a saved study predicts without its code."""
 
     def __init__(self, stored: Mapping[str, Any]) -> None:
         self.stored = stored
         self.outputs = list(stored["surfaces"])
 
-    def predict(self, output: str, designs: pd.DataFrame) -> np.ndarray:
-        return np.asarray(self._surfaces[output].predict(designs))
-
     def sample(self, output: str) -> tuple[pd.DataFrame, pd.Series]:
-        """Return the designs and values that the copy was fitted to."""
+        """Return the designs and values of the sample."""
         stored = self.stored["surfaces"][output]
         return pd.DataFrame(stored["X"]), pd.Series(stored["y"])
+
+    def predict(self, output: str, designs: pd.DataFrame) -> np.ndarray:
+        """Return the values of the Kriging copy, which only releases 0.1.0 and 0.2.0 saved."""
+        return np.asarray(self._surfaces[output].predict(designs))
 
     @cached_property
     def _surfaces(self) -> dict[str, Any]:
@@ -50,7 +49,7 @@ def copy_key(problem: Problem) -> list[Any]:
     return key + [described["conditions"]] * bool(problem.conditions)
 
 
-def copy_of(base: Any, problem: Problem) -> dict[str, Any]:
+def copy_of(base: Any, problem: Problem, vectorized: bool = False) -> dict[str, Any]:
     """Return what `BaseModel` is made from."""
     space = problem.space
     n = np.clip(_SAMPLES_PER_VARIABLE * len(space), _FEWEST_SAMPLES, _MOST_SAMPLES)
@@ -59,13 +58,12 @@ def copy_of(base: Any, problem: Problem) -> dict[str, Any]:
     # Optima lie on the bounds, where a copy from inner points alone would be weakest.
     edges = space.from_unit(np.clip(rng.uniform(-1, 2, (n // 4, len(space))), 0, 1))
     designs = space.unseen(pd.concat([inside, edges[space.allows(edges)]]))
-    outputs = _sample(base, designs, problem)
+    outputs = _sample(base, vectorized, designs, problem)
     surfaces = {}
     for name in problem.required:
         if name in outputs and (known := np.isfinite(outputs[name].to_numpy())).sum() > 2:
             X, y = designs[known], outputs[name][known].astype(float)
-            state = dump(Kriging().fit(X, y))
-            surfaces[name] = {"state": state, "X": X.to_dict("list"), "y": y.tolist()}
+            surfaces[name] = {"X": X.to_dict("list"), "y": y.tolist()}
     if not surfaces:
         raise InputError(
             f"base gives none of the outputs {problem.required}; it gives "
@@ -74,25 +72,12 @@ def copy_of(base: Any, problem: Problem) -> dict[str, Any]:
     return {"key": [problem.base, *copy_key(problem)], "surfaces": surfaces}
 
 
-def _sample(base: Any, designs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+def _sample(base: Any, vectorized: bool, designs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     """The outputs of the cheap model; NaN where it fails."""
-    if isinstance(base, ThermalModel):
-        return pd.DataFrame(
-            BuiltIn(base, problem.space, problem.conditions).evaluate(designs).outputs
-        )
-    rows: list[dict[str, Any]] = [{} for _ in range(len(designs))]
-    errors = []
-    for condition, values in (problem.conditions or {"": {}}).items():
-        inputs = designs.assign(**values)
-        for row, design in zip(
-            rows, inputs[accepted(base, inputs)].to_dict("records"), strict=True
-        ):
-            try:
-                outputs = dict(base(**design))
-            except Exception as error:
-                errors.append(error)
-            else:
-                row |= outputs | {f"{k}_{condition}": v for k, v in outputs.items() if condition}
-    if errors and not any(rows):
-        raise InputError(f"base fails on every design: {errors[0]!r}.") from errors[0]
-    return pd.DataFrame(rows).select_dtypes("number")
+    try:
+        return FastModel(base, vectorized).outputs(designs, problem)
+    except InputError as error:
+        if vectorized:  # beside a model that takes arrays, it may still take numbers
+            with contextlib.suppress(InputError):
+                return FastModel(base).outputs(designs, problem)
+        raise InputError(f"base cannot be used: {error}") from error

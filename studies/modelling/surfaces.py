@@ -15,7 +15,7 @@ from optim.functions import Forecast, Forecaster, propagate
 from studies.modelling.base_model import BaseModel
 from studies.modelling.derived import fitted_directly
 from studies.modelling.failures import FailureMap
-from studies.problem.builtin import BuiltIn
+from studies.modelling.fast_model import fast_model
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     FIDELITY,
@@ -32,13 +32,20 @@ from surrogates.corrected import BaseCorrected
 from surrogates.foreign import fit_or_refuse
 from surrogates.multi_fidelity import Agreement, MultiFidelity
 from surrogates.noise import estimate_noise
-from surrogates.state import dump, predict_with_std, prepare, restore, with_noise, without_origin
+from surrogates.state import (
+    dump,
+    predict_with_std,
+    prepare,
+    restore,
+    with_noise,
+    with_run_noise,
+    without_origin,
+)
 from surrogates.validation import cross_validate
 
 FEWEST_RUNS = 3
 _FIT_ANY_TABLE = (GeneticAggregation, Kriging)
 _LARGEST_TRIAL = 200
-_BASE_COLUMN = "base model value"
 
 
 def estimators_by_output(surrogate: Any) -> dict[str, Any] | None:
@@ -80,6 +87,7 @@ class Surfaces:
     typical_error: dict[str, float] = field(default_factory=dict)  # for want of a regressor's std
     failures: FailureMap | None = None
     unfitted: dict[str, Any] = field(default_factory=dict)  # each output's regressor, as set up
+    corrected: list[str] = field(default_factory=list)  # outputs saved as `BaseCorrected`
 
     @classmethod
     def fit(
@@ -96,8 +104,11 @@ class Surfaces:
         fullest = max([TOP, *problem.fidelities], key=lambda level: len(at_level(results, level)))
         outputs = list(dict.fromkeys([*outputs, *problem.outputs_among(runs.columns)]))
         outputs += fitted_directly(problem, at_level(results, fullest))
-        usable = usable[[*space.names, *outputs, FIDELITY]].replace([np.inf, -np.inf], np.nan)
-        training = at_level(usable).drop(columns=FIDELITY).reset_index(drop=True)
+        outputs += [k for k in problem.derived if problem.noise_column(k) and k not in outputs]
+        errors = [k for k in map(problem.noise_column, outputs) if k in runs and k not in outputs]
+        usable = usable[[*space.names, *outputs, *dict.fromkeys(errors), FIDELITY]]
+        usable = usable.replace([np.inf, -np.inf], np.nan)
+        training = at_level(usable)[[*space.names, *outputs]].reset_index(drop=True)
         self = cls(problem, base, training, failures=FailureMap.fit(space, top))
         for name in outputs:
             try:
@@ -113,12 +124,14 @@ class Surfaces:
         self = cls(problem, base, pd.DataFrame(stored["training"]).infer_objects())
         self.typical_error, self.noise = dict(stored["typical_error"]), stored.get("noise", {})
         for name, state in stored["fitted"].items():
+            if state["estimator"].get("class", "").endswith(BaseCorrected.__name__):
+                self.corrected.append(name)
             self.fitted[name] = restore(state, *self._table(name))
         return self
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "base": self.base and self.base.stored,
+            "base": None,  # each surface holds the sample that it uses
             "training": self.training.replace({np.nan: None}).to_dict("list"),
             "fitted": {name: dump(each) for name, each in self.fitted.items()},
             "typical_error": self.typical_error,
@@ -131,6 +144,15 @@ class Surfaces:
         problem = self.problem
         derived = [name for name in problem.derived if problem.sources_of([name]) & {*self.noise}]
         return list(dict.fromkeys([*self.noise, *derived]))
+
+    @property
+    def between(self) -> list[str]:
+        """The variables that can lie between the levels of the runs."""
+        return [
+            name
+            for name, variable in self.problem.space.variables.items()
+            if not variable.is_text and variable.count > self.training[name].nunique()
+        ]
 
     def smoothed(self, results: pd.DataFrame) -> pd.DataFrame:
         """Return results with fitted values in place of the observed ones that scatter."""
@@ -163,14 +185,9 @@ class Surfaces:
         """Return each training run's prediction by nested cross-validation, and its error bar."""
         space, stds = self.problem.space, {}
         means = self.training[space.names].copy()
-        between = [
-            name
-            for name, variable in space.variables.items()
-            if not variable.is_text and variable.count > means[name].nunique()
-        ]
         for name, estimator in self.unfitted.items():
             X, y = self._table(name)
-            check = cross_validate(estimator, X, y, seed=self.problem.seed, continuous=between)
+            check = cross_validate(estimator, X, y, seed=self.problem.seed, continuous=self.between)
             means[name] = pd.Series(check.predicted, y.index)
             stds[name] = pd.Series(check.std, y.index).reindex(means.index)
             if np.isfinite(check.rmse):
@@ -214,29 +231,29 @@ class Surfaces:
         )
         return Forecast(self.problem.derive(pd.DataFrame(columns), but=means), stds, success)
 
-    def _has_base(self, output: str) -> bool:
-        """Beside other cheap levels, the base is one of them and needs no column."""
-        return bool(self.base and output in self.base.outputs and not self.problem.fidelities)
-
     def _set_up(self, output: str, estimators: Mapping[str, Any], usable: pd.DataFrame) -> Any:
         """Return an output's regressor with all that the study knows of it. Notes its noise."""
         problem, names = self.problem, self.problem.space.names
         runs = self.training.dropna(subset=output)
         estimator = prepare(estimators.get(output, estimators[""]), 0, runs[names])
-        if problem.fidelities:
-            levels = [at_level(usable, level) for level in problem.fidelities]
-            lower = [(each[names], each[output]) for each in levels]
-            if self.base and output in self.base.outputs:
-                lower.append(self.base.sample(output))
+        levels = [at_level(usable, level) for level in problem.fidelities]
+        lower = [(each[names], each[output]) for each in levels]
+        if self.base and output in self.base.outputs:
+            lower.append(self.base.sample(output))
+        if lower:
             estimator = MultiFidelity(estimator, lower)
-        elif self._has_base(output):
-            estimator = BaseCorrected(estimator)
         temperatures = [
             name for name in [*names, output] if is_temperature(problem.units.get(name, ""))
         ]
         if temperatures:
             inputs = [name for name in temperatures if name != output]
             estimator = without_origin(estimator, inputs, output in temperatures)
+        errors = at_level(usable).dropna(subset=output).get(problem.noise_column(output))
+        if errors is not None and errors.notna().any():
+            errors = errors.abs().fillna(errors.abs().max())  # without one, a run is the least sure
+            if errors.any():
+                self.noise[output] = float(errors.median() or errors.mean())
+            return with_run_noise(estimator, errors)
         std = problem.known_noise(output)
         if output in problem.derived and std is None and not self.noise:
             return estimator  # a formula of exact outputs is exact
@@ -253,21 +270,11 @@ class Surfaces:
         return self._inputs(output, runs[self.problem.space.names]), runs[output]
 
     def _inputs(self, output: str, designs: pd.DataFrame) -> pd.DataFrame:
-        if self.base is None or not self._has_base(output):
+        if self.base is None or output not in self.corrected:
             return designs
-        return designs.assign(**{_BASE_COLUMN: self.base.predict(output, designs)})
+        return designs.assign(**{"base model value": self.base.predict(output, designs)})
 
 
 def exact_model(problem: Problem) -> Forecaster | None:
     """Return the built-in model that stands in for the surfaces in a study without them."""
-    model = BuiltIn.from_json(problem.builtin, problem.space)
-    if model is None or problem.surrogates is not None:
-        return None
-
-    def forecast(designs: pd.DataFrame) -> Forecast:
-        outputs = model.evaluate(designs).outputs
-        table = designs[problem.space.names].reset_index(drop=True)
-        table = table.assign(**{name: outputs[name] for name in problem.required})
-        return Forecast(problem.derive(table), {}, np.ones(len(table)))
-
-    return forecast
+    return fast_model(problem) if problem.surrogates is None else None

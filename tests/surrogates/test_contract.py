@@ -16,7 +16,6 @@ from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import check_estimator
 
 from surrogates import GeneticAggregation, Kriging, Polynomial, PowerLaw, SMTModel, cross_validate
-from surrogates.corrected import BaseCorrected
 from surrogates.state import dump, prepare, restore, settings
 
 OURS = [Polynomial(), Kriging(), GeneticAggregation(), PowerLaw(), SMTModel("KRG")]
@@ -129,18 +128,12 @@ def test_a_misspelt_smt_model_is_refused_with_the_nearest_name():
         SMTModel("KRGG").fit(*runs())
 
 
-def test_a_base_is_used_only_where_it_helps():
-    x = np.random.default_rng(0).random((12, 2))
-    wavy, noise = 2 + np.sin(15 * x[:, 0] * x[:, 1]), np.random.default_rng(1).uniform(1, 2, 12)
-    helped = BaseCorrected(Kriging()).fit(np.c_[x, wavy], wavy * (1 + 0.1 * x[:, 0]))
-    assert helped.form_ == "ratio"
-    assert BaseCorrected(Kriging()).fit(np.c_[x, noise], 1 + x[:, 0]).form_ == "unused"
-
-
-def test_surfaces_saved_by_the_first_release_predict_as_they_did():
-    data = json.loads((Path(__file__).parents[1] / "data" / "surfaces-0.1.0.json").read_text())
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_surfaces_saved_by_an_earlier_release_predict_as_they_did(release):
+    data = json.loads((Path(__file__).parents[1] / "data" / f"surfaces-{release}.json").read_text())
     for each in data["surfaces"]:
         restored = restore(each["saved"], data["x"], data["y"])
         found = restored.predict(data["new"], return_std=True)
         assert np.array(found) == pytest.approx(np.array(each["predicted"]), rel=1e-6)
-        assert settings(restored) == each["saved"]["estimator"]
+        if "hints" not in json.dumps(each["saved"]):  # a study's own surrogate has none
+            assert settings(restored) == each["saved"]["estimator"]

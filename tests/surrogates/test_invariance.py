@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from surrogates import GeneticAggregation, Kriging, Polynomial, cross_validate
-from surrogates.corrected import BaseCorrected
+from surrogates.multi_fidelity import MultiFidelity
 from surrogates.state import dump, prepare, restore, settings, with_noise, without_origin
 
 flexible = pytest.mark.parametrize("kind", [Kriging, GeneticAggregation])
@@ -62,12 +62,12 @@ def test_an_output_that_is_only_positive_so_far_is_predicted_below_zero(kind, ou
 
 def test_hints_are_saved_and_leave_the_settings_of_other_surfaces_alone():
     x, y, _ = random_table(np.random.default_rng(0))
-    X = pd.DataFrame(x).add_prefix("T").assign(base=y * (1 + 0.1 * x[:, 0]))
-    hinted = without_origin(with_noise(BaseCorrected(Kriging()), 0.05), ["T0"], output=True)
+    X = pd.DataFrame(x).add_prefix("T")
+    plain = MultiFidelity(Kriging(), [(X + 0.2, y * (1 + 0.1 * x[:, 0]))])
+    hinted = without_origin(with_noise(plain, 0.05), ["T0"], output=True)
     fitted = prepare(hinted).fit(X, y)
-    assert fitted.form_ != "ratio"  # of two temperatures, it would depend on their unit
     restored = restore(json.loads(json.dumps(dump(fitted))), X, y)
-    assert settings(restored) == settings(hinted) != settings(BaseCorrected(Kriging()))
+    assert settings(restored) == settings(hinted) != settings(plain)
     assert restored.predict(X + 0.1, True)[1] == pytest.approx(fitted.predict(X + 0.1, True)[1])
     assert set(settings(Kriging())) == {"class", "params"}
     with pytest.raises(ValueError, match=r"Unknown input 'T00'. .*T0, T1"):

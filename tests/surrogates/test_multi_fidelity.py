@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from surrogates import Kriging, Polynomial, cross_validate
+from surrogates.discrepancy import Discrepancy, Points, Scale, search
 from surrogates.multi_fidelity import MultiFidelity
 from surrogates.particles import sample_posterior
 from surrogates.state import describe, dump, predict_with_std, restore, with_noise
@@ -112,6 +113,15 @@ def test_three_levels_with_a_text_input_are_saved_and_validated():
     assert np.array(restored.predict(table(NEW), True)) == pytest.approx(np.array(expected))
     assert restored.std_parts(table(NEW)).shape == (300, 3)
     assert cross_validate(surface, table(x), truth(x), folds=3).r2 > 0.9
+
+
+def test_rounding_in_the_cheap_surfaces_correlations_does_not_stop_the_fit():
+    x = designs(4, 2)
+    indefinite = np.array([[1, 1, 1, 0], [1, 1, -1, 0], [1, -1, 1, 0], [0, 0, 0, 1.0]])
+    runs = Points(x, 0.9 * top(x), np.full(4, 0.05), indefinite)
+    state, evidence = search([Scale([0.0] * 4, 3.0, 5.0, 0.0, 0.5, 0.2)], runs, top(x), None)
+    assert np.isfinite(evidence)
+    assert np.isfinite(Discrepancy(state, runs, top(x), None).predict(runs, True, True)).all()
 
 
 def test_order_and_scale_change_nothing():
