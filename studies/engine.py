@@ -20,6 +20,7 @@ from studies.analysis.stored import StoredAnalysis
 from studies.evaluation.fingerprints import compare
 from studies.evaluation.models import finished
 from studies.modelling.base_model import BaseModel, copy_key, copy_of
+from studies.modelling.fast_model import FastModel
 from studies.modelling.screened_runs import screen_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import (
@@ -53,6 +54,11 @@ class Sources:
     design: Design | None = None
     estimators: Mapping[str, Any] | None = None
     base: Any = None
+
+    @property
+    def function(self) -> FastModel:
+        """The model, for a study without surfaces to sample under uncertainty."""
+        return FastModel(self.models.get(TOP), self.vectorized)
 
 
 class Engine:
@@ -164,6 +170,7 @@ class Engine:
             first_sample=store.first_sample,
             revised_at_batch=store.revised_at_batch,
             by_hand=by_hand,
+            function=self.sources.function,
             fixed={} if fixed is None else fixed,
         )
         plan = self._as_written(propose(planning, n, slots), planning.runs)

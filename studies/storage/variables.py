@@ -46,17 +46,19 @@ def revise_variables(store: Store, before: Problem, problem: Problem) -> list[st
 
 def _add(store: Store, problem: Problem, added: list[str]) -> None:
     space, values = problem.space, {name: problem.earlier[name] for name in added}
-    runs, sample = list(store.runs().values()), store.first_sample
+    runs, sample = list(store.runs().values()), store.first_sample or {}
 
     # What has not started of the first sample varies the new variables too.
     fixed = [r for r in runs if r.stage != "design" or r.status != "pending" or r.by_hand]
     begun = {_key(run.inputs) for run in [*fixed, *(r for r in runs if r.attempts)]}
     free = [run for run in runs if _key(run.inputs) not in begun]
-    waiting = (sample or {}).get("waiting", [])
-    spread = _spread([*(run.inputs for run in free), *waiting], problem, values)
+    lists = {key: sample[key] for key in ("waiting", "designs") if key in sample}
+    designs = [run.inputs for run in free] + [each for own in lists.values() for each in own]
+    spread = _spread([each for each in designs if _key(each) not in begun], problem, values)
     store.save(replace(run, inputs=spread[_key(run.inputs)]) for run in free)
-    if sample and waiting:
-        store.first_sample = sample | {"waiting": [spread[_key(each)] for each in waiting]}
+    for key, own in lists.items():
+        sample[key] = [spread.get(_key(each), each | values) for each in own]
+        store.first_sample = sample
 
     for name, value in values.items():
         _fill(store, name, value, [run.id for run in runs if _key(run.inputs) in begun])

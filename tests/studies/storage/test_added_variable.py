@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from hxopt import Choice, LatinHypercube, Polynomial, Real, Space, Study, WireOnTube, load
+from hxopt import Choice, Fidelity, LatinHypercube, Polynomial, Real, Space, Study, WireOnTube, load
 
 D = {"d": Real(1, 5, step=0.1)}
 
@@ -47,6 +47,7 @@ def test_the_runs_and_the_ids_of_designs_are_kept(tmp_path):
     assert flat["design"].tolist() == flat["d"].map(ids).tolist() != []
 
     runs = replace(SECOND, budget=14).run(tmp_path, progress=False).runs
+    assert runs["rib"].max() > 0
     assert runs["Q"].tolist() == pytest.approx(ribbed(runs["d"], runs["rib"])["Q"].tolist())
     # The declaration excuses one change of the model, not all later ones.
     with pytest.raises(ValueError, match="model has changed"):
@@ -86,6 +87,15 @@ def test_planned_runs_vary_it_alike_at_every_condition(tmp_path):
     runs = second.run(tmp_path, progress=False).runs
     assert (runs["rib"].head(4) == 0).all() and runs["rib"].nunique() > 4
     assert (runs.groupby(["d", "rib"])["condition"].nunique() == 2).all()
+
+
+def test_a_sample_that_fidelities_share_gets_it_too(tmp_path):
+    first = replace(FIRST, model=None, fidelities=[Fidelity("coarse", model=plain, cost=0.1)], budget=12)
+    first.ask(tmp_path, 2)
+    levels = [Fidelity("coarse", model=ribbed, cost=0.1)]
+    second = replace(first, space=SECOND.space, fidelities=levels, earlier={"rib": 0})
+    rest = second.ask(tmp_path, 5)
+    assert len(rest) == 5 and rest["rib"].nunique() > 1 and second.space.contains(rest).all()
 
 
 def test_a_built_in_model_checks_the_earlier_value(tmp_path):
