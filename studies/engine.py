@@ -359,7 +359,8 @@ class Engine:
             or stored["key"][1:] != copy_key(self.problem)
             or compare(stored["key"][0], base).what
         ):
-            self.store.base, self.store.findings = copy_of(base, self.problem), None
+            self.store.base = copy_of(base, self.problem, self.sources.vectorized)
+            self.store.findings = None
 
 
 def record(folder: Path, snapshot: Snapshot, analysis: StoredAnalysis) -> None:

@@ -90,7 +90,9 @@ def test_planned_runs_vary_it_alike_at_every_condition(tmp_path):
 
 
 def test_a_sample_that_fidelities_share_gets_it_too(tmp_path):
-    first = replace(FIRST, model=None, fidelities=[Fidelity("coarse", model=plain, cost=0.1)], budget=12)
+    first = replace(
+        FIRST, model=None, fidelities=[Fidelity("coarse", model=plain, cost=0.1)], budget=12
+    )
     first.ask(tmp_path, 2)
     levels = [Fidelity("coarse", model=ribbed, cost=0.1)]
     second = replace(first, space=SECOND.space, fidelities=levels, earlier={"rib": 0})
