@@ -35,6 +35,7 @@ from surrogates import PowerLaw as PowerLaw
 from surrogates import SMTModel as SMTModel
 from surrogates import cross_validate as cross_validate
 from thermal import Checks as Checks
+from thermal import Compressor as Compressor
 from thermal import CrossFlowPlate as CrossFlowPlate
 from thermal import Fan as Fan
 from thermal import FinnedTube as FinnedTube

@@ -15,12 +15,13 @@ from studies.problem.uncertain import RELIABILITY
 
 SPREAD = ["design", "output", "nominal", "std", "low", "high", "p_feasible", "cause", "share"]
 _POPULATION, _GENERATIONS = 40, 30
+_NIL = 1e-5  # of an output: no spread, but the surfaces' rounding
 _DOUBTFUL = 2  # times the allowed chance of failing, at the low end of the interval
 
 
 def spread_of(propagation: Propagation, designs: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
     """Return the table of `Result.robustness`."""
-    sample, rows = propagation.fine_sample(len(designs)), []
+    sample, rows = propagation.fine_sample, []
     names, weights = propagation.uncertainty.names, sample.weights
     for _, design in designs.groupby("design", sort=False):
         parts = propagation.parts(design, sample)
@@ -30,7 +31,7 @@ def spread_of(propagation: Propagation, designs: pd.DataFrame, outputs: list[str
                 values = np.broadcast_to(parts.columns[name], parts.works.shape)
                 ends = [weighted_quantile(values, weights, level)[0] for level in (0.025, 0.975)]
                 shares = variance_shares(np.nan_to_num(values[0]), sample)
-                cause = names[shares.argmax()] if np.ptp(values) > 0 else ""
+                cause = names[shares.argmax()] if np.ptp(values) > _NIL * abs(values).max() else ""
                 figures = design[name].iloc[0], weighted_std(values, weights)[0], *ends, chance
                 rows.append((design["design"].iloc[0], name, *figures, cause, shares.max()))
     return pd.DataFrame(rows, columns=SPREAD)

@@ -91,7 +91,11 @@ class Front:
         A prediction counts only if it gains over every run, and over what is predicted of that run.
         """
         goals, found = self.goals, self._predicted
-        predicted = self._forecast(pareto_front(self._confirmed(found[found[_IS_LIKELY]]), goals))
+        predicted = self._forecast(
+            pareto_front(
+                self._confirmed(found[found[_IS_LIKELY]], LIKELY if len(self.of_runs) else 0), goals
+            )
+        )
         if not len(predicted):
             return self.of_runs
         costs, ran = goals.costs(predicted), goals.costs(self.of_runs)
@@ -159,8 +163,8 @@ class Front:
             return self.propagation.fine(table)
         return self.propagation.rough(Forecast(table, {}, np.ones(len(table)))).mean
 
-    def _confirmed(self, table: pd.DataFrame) -> pd.DataFrame:
-        return self.propagation.confirmed(table) if self.propagation else table
+    def _confirmed(self, table: pd.DataFrame, least: float = 0.0) -> pd.DataFrame:
+        return self.propagation.confirmed(table, least) if self.propagation else table
 
     @property
     def intervals(self) -> list[str]:
@@ -269,7 +273,8 @@ class Front:
         space = narrowed(problem, self.runs, problem.nominal | self.idle, problem.sorted_space)
         known = self.results.assign(**self.idle).sort_values(space.names)
         search = as_function(outcome), space, sought, problem.seed
-        table = explore(*search, _POPULATION, _GENERATIONS, known).dropna(subset=_CHANCE)
+        population = _POPULATION // 3 if rough else _POPULATION  # each design is many parts
+        table = explore(*search, population, _GENERATIONS, known).dropna(subset=_CHANCE)
         table = table.assign(**{_IS_LIKELY: table[_CHANCE] >= least})[space.contains(table)]
         if self._builtin and len(table):  # it knows which geometry is impossible
             table = table.loc[[not error for error in self._builtin.evaluate(table).errors]]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from doe.expressions import Formula
+from doe.expressions import Condition, Formula
+from optim.feasibility import probability_of_feasibility
 from optim.functions import Forecast, Forecaster, propagate
 from optim.pareto import pareto_front
 from optim.refinement import BAND
@@ -20,19 +21,26 @@ from studies.problem.uncertain import RELIABILITY
 
 LOW, HIGH = f"{RELIABILITY}_low", f"{RELIABILITY}_high"
 _ROUGH_DRAWS, _FINE_DRAWS = 2**10, 2**14
-_FINE_EVALUATIONS = 2**14  # for all the designs that are assessed together
-_FEWEST_NODES, _MOST_NODES = 64, 512
+_FINE_NODES = 128
 _AT_ONCE = 2**20  # numbers in each array
-_MOST_ROUNDS = 8
+_FEW, _MOST_ROUNDS = 40, 8
 
 
 class Parts(NamedTuple):
     """Each array has a row for each design and a column for each draw."""
 
     columns: dict[str, np.ndarray]
-    stds: dict[str, np.ndarray]  # the surfaces' own error
     works: np.ndarray
     sample: Sample
+    at_nodes: Forecast
+
+    def error_in(self, expression: Formula | Condition) -> np.ndarray:
+        """Return the surfaces' own error in a formula or a margin, as at the nearest node."""
+        mean, std, _ = self.at_nodes
+        stds = {name: std[name] for name in expression.names_among(std) if name in std}
+        value = expression if isinstance(expression, Formula) else expression.margin
+        errors = np.broadcast_to(propagate(value, mean, stds) if stds else 0.0, len(mean))
+        return np.asarray(errors.reshape(len(self.works), -1)[:, self.sample.nearest])
 
 
 class Propagation:
@@ -58,7 +66,8 @@ class Propagation:
         asked = problem.space.canonical(asked)
         if self.is_exact:  # a part has the design's number of tubes
             asked.attrs["nominal"] = {name: repeated[name].to_numpy() for name in repeated}
-        mean, std, _ = self.forecaster(asked)
+        at_nodes = self.forecaster(asked)
+        mean = at_nodes.mean
         columns = {name: nominal[name].to_numpy()[:, None] for name in nominal}
         active = problem.space.active(nominal)
         for name, deviation in zip(names, sample.deviations.T, strict=True):
@@ -73,17 +82,14 @@ class Propagation:
             columns[name] = centre + changes @ sample.interpolation
         for name, formula in problem.formulas.items():
             columns[name] = formula(columns)
-        stds = {k: np.reshape(v, (-1, count))[:, sample.nearest] for k, v in std.items() if v.any()}
-        return Parts(columns, stds, works[:, sample.nearest], sample)
+        return Parts(columns, works[:, sample.nearest], sample, at_nodes)
 
     def margins(self, parts: Parts) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each limit's margin for every part, and the surfaces' error in it."""
-        found = []
-        for limit in self.limits:
-            stds = {k: parts.stds[k] for k in limit.names_among(parts.stds) if k in parts.stds}
-            margin = np.broadcast_to(limit.margin(parts.columns), parts.works.shape)
-            found.append((margin, propagate(limit.margin, parts.columns, stds)))
-        return found
+        return [
+            (np.broadcast_to(limit.margin(parts.columns), parts.works.shape), parts.error_in(limit))
+            for limit in self.limits
+        ]
 
     def reliability(self, parts: Parts) -> dict[str, np.ndarray]:
         """Return it with its 95 % interval, from the surfaces' error and that of the sampling."""
@@ -115,42 +121,54 @@ class Propagation:
         nominal = table.filter(problem.statistics).reset_index(drop=True)
         return self._with(forecast, rows.fillna(nominal.assign(**{RELIABILITY: 0})).fillna(0))
 
-    def fine_sample(self, designs: int) -> Sample:
-        nodes = 2 ** int(np.log2(max(_FINE_EVALUATIONS // max(designs, 1), _FEWEST_NODES)))
-        return self.uncertainty.sample(_FINE_DRAWS, min(nodes, _MOST_NODES))
+    @property
+    def fine_sample(self) -> Sample:
+        return self.uncertainty.sample(_FINE_DRAWS, _FINE_NODES)
 
-    def fine(self, table: pd.DataFrame, sample: Sample | None = None) -> pd.DataFrame:
+    def fine(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table of designs with the statistics to report, and their errors."""
         stds = {name: table.get(f"{name}_std", 0.0) for name in self.problem.required}
-        found = self._statistics(table, sample or self.fine_sample(len(table)))
+        found = self._statistics(table, self.fine_sample)
         mean, stds, _ = self._with(Forecast(table, stds, np.ones(len(table))), found)
         return mean.assign(**{f"{name}_std": stds[name] for name in self.problem.random})
 
-    def confirmed(self, table: pd.DataFrame) -> pd.DataFrame:
+    def confirmed(self, table: pd.DataFrame, least: float = 0.0) -> pd.DataFrame:
         """Return designs that have `rough` statistics, with `fine` ones for all on their front.
 
         What each fine estimate shows of the rough ones corrects those of its neighbours, so few are
-        needed. A feasible design that had none is left out.
+        needed. A feasible design that had none is left out, as is one whose statistics meet their
+        limits with a probability under `least`.
         """
         problem, goals = self.problem, self.problem.goals
+        if len(table) <= _FEW:
+            return self._sure(self.fine(table), least)
         table = table.reset_index(drop=True)
         estimates, done = table.copy(), self.fine(table.head(0))
-        points, sample = problem.space.coordinates(table), None
+        points, errors = problem.space.coordinates(table), [f"{k}_std" for k in problem.random]
         for _ in range(_MOST_ROUNDS):
-            rows = pareto_front(estimates, goals).index.difference(done.index)
+            rows = pareto_front(self._sure(estimates, least), goals).index.difference(done.index)
             if not len(rows):
                 break
-            sample = sample or self.fine_sample(len(rows))
-            parts = [done, self.fine(table.loc[rows], sample)]
-            done = pd.concat([each for each in parts if len(each)])
+            done = pd.concat([each for each in (done, self.fine(table.loc[rows])) if len(each)])
             nearest = done.index[KDTree(points[done.index]).query(points)[1]]
             for name in problem.statistics:
                 rough, fine = table.loc[nearest, name].to_numpy(), done.loc[nearest, name]
                 estimates[name] = _corrected(name, table[name].to_numpy(), rough, fine.to_numpy())
             estimates = problem.derive(estimates, but=problem.derived.keys() - self._dependent)
+            estimates[errors] = done.loc[nearest, errors].to_numpy()
             estimates.loc[done.index, problem.random] = done[problem.random]
         rest = table[~goals.feasible(table) & ~table.index.isin(done.index)]
-        return pd.concat([each for each in (done, rest) if len(each)] or [done]).sort_index()
+        parts = [each for each in (self._sure(done, least), rest) if len(each)]
+        return pd.concat(parts or [done.head(0)]).sort_index()
+
+    def _sure(self, table: pd.DataFrame, least: float) -> pd.DataFrame:
+        problem = self.problem
+        limits = [each for each in problem.goals.conditions if problem.is_random(each)]
+        stds = {name: table[f"{name}_std"] for name in problem.random if f"{name}_std" in table}
+        forecast = Forecast(table, stds, np.ones(len(table)))
+        return (
+            table[probability_of_feasibility(list(limits), forecast) >= least] if least else table
+        )
 
     @cached_property
     def _dependent(self) -> list[str]:
@@ -189,9 +207,7 @@ class Propagation:
                 found[name] = weighted_quantile(values, weights, level)
             else:
                 found[name] = weighted_std(values, weights) if kind == "std" else values @ weights
-            stds = {k: parts.stds[k] for k in formula.names if k in parts.stds}
-            errors = np.broadcast_to(propagate(formula, parts.columns, stds), values.shape)
-            found[f"{name}_std"] = np.sqrt(errors**2 @ weights)
+            found[f"{name}_std"] = np.sqrt(parts.error_in(formula) ** 2 @ weights)
         return pd.DataFrame(found)
 
 

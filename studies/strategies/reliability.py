@@ -86,7 +86,7 @@ class ReliabilityRefinement(Refinement):
     def _in_doubt(self, designs: pd.DataFrame) -> pd.DataFrame:
         """A part of each design, drawn by how much its run may change a statistic."""
         propagation: Propagation = self.steering.propagation
-        sample = propagation.fine_sample(designs=2**20)
+        sample = propagation.fine_sample
         parts = propagation.parts(designs, sample)
         doubt = np.zeros(parts.works.shape)
         for margin, std in propagation.margins(parts):
