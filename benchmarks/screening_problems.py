@@ -9,8 +9,7 @@ import surfaces_problems as smooth
 from numpy import exp, maximum, minimum, sqrt, where
 from scipy.stats import qmc
 
-from doe import Real, Space
-from thermal import published_table
+from hxopt import Real, Space, Study, published_table
 
 UNIT = (0, 1)
 
@@ -153,15 +152,19 @@ def function_table(function, bounds, count, design, noise, rng):
     return runs.dropna().reset_index(drop=True), inputs, ["y", "other"]
 
 
-def clean_tables(unseen, rng):
-    """Yield the group, the name, the design, the runs, their space and their outputs."""
-    functions = smooth.UNSEEN if unseen else smooth.DEVELOPMENT
-    groups = {
-        "smooth": {each.__name__: (each, bounds) for each, bounds in functions.items()},
+def functions(unseen):
+    """Return each function with its bounds, by group and name."""
+    plain = smooth.UNSEEN if unseen else smooth.DEVELOPMENT
+    return {
+        "smooth": {each.__name__: (each, bounds) for each, bounds in plain.items()},
         "awkward": AWKWARD_UNSEEN if unseen else AWKWARD,
     }
-    for group, problems in groups.items():
-        for name, (function, bounds) in problems.items():
+
+
+def clean_tables(unseen, rng):
+    """Yield the group, the design, the runs, their space and their outputs."""
+    for group, problems in functions(unseen).items():
+        for function, bounds in problems.values():
             for count in (7, 12, 20, 40, 100):
                 design = rng.choice(
                     ["even", "refined", "edges", "levels"], p=[0.35, 0.25, 0.25, 0.15]
@@ -169,24 +172,18 @@ def clean_tables(unseen, rng):
                 noise = rng.choice([0, 0, 0.04])
                 with np.errstate(all="ignore"):
                     table = function_table(function, bounds, count, design, noise, rng)
-                yield group, name, design + " noisy" * bool(noise), *named(*table)
+                yield group, f"{design} noisy" if noise else design, *named(*table)
     for name, (inputs, outputs) in (TABLES_UNSEEN if unseen else TABLES).items():
         table = published_table(name)[inputs + outputs].dropna(subset=inputs)
         for count in (12, 20, len(table), len(table)):
             runs = table.sample(min(count, len(table)), random_state=rng).reset_index(drop=True)
-            yield "published", name, "published", *named(runs, inputs, outputs)
+            yield "published", "published", *named(runs, inputs, outputs)
 
 
 def study_tables(unseen):
     """The runs of real studies, as the screening sees them: after 5, 6, ... 24 runs."""
-    from studies import Study
-
-    names = (
-        ["drag crisis", "leakage", "notch", "relief valve"]
-        if unseen
-        else ["pipe", "narrow optimum", "onset"]
-    )
-    for name in names:
+    unseen_names = ["heater", "jet", "bypass", "fatigue life"]
+    for name in unseen_names if unseen else ["pipe", "narrow optimum", "onset", "peak"]:
         function, bounds = (AWKWARD_UNSEEN | AWKWARD)[name]
         space = Space({f"x{n}": Real(*each) for n, each in enumerate(bounds)})
 
@@ -203,7 +200,7 @@ def study_tables(unseen):
         goals = {"minimize": ["y", "other"]}
         goals = (
             {"maximize": ["y"], "minimize": ["other"]}
-            if name in ("relief valve", "onset")
+            if name in ("jet", "fatigue life", "onset", "peak")
             else goals
         )
         with tempfile.TemporaryDirectory() as folder:
@@ -212,7 +209,7 @@ def study_tables(unseen):
             )
         runs = runs[[*space.names, "y", "other"]].dropna().reset_index(drop=True)
         for count in range(5, len(runs) + 1):
-            yield "studies", name, "study", *named(runs.head(count), space.names, ["y", "other"])
+            yield "studies", "study", *named(runs.head(count), space.names, ["y", "other"])
 
 
 def named(runs, inputs, outputs):
