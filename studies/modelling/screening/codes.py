@@ -71,9 +71,8 @@ def _is_impossible(y: np.ndarray) -> np.ndarray:
 
 def _is_everywhere(values: np.ndarray) -> np.ndarray:
     """Mark the runs that have one and the same number in several outputs, and no other."""
-    is_same = (np.fmax.reduce(values, axis=1, initial=-np.inf)[:, None] == values) | np.isnan(
-        values
-    )
+    largest = np.fmax.reduce(values, axis=1, initial=-np.inf, keepdims=True)
+    is_same = (values == largest) | np.isnan(values)
     is_everywhere = is_same.all(axis=1) & (np.isfinite(values).sum(axis=1) > 1)
     return np.asarray(is_everywhere & ~is_same.all())
 

@@ -13,7 +13,7 @@ from .neighbours import AROUND, Designs, scaled
 
 FEWEST_RUNS = 3  # to which a surface is fitted
 ALIKE = 3.0  # errors within this factor are alike
-_MOST_FITS = 4
+_MOST_FITS, _SETTLED = 4, 0.005  # it ends sooner if less than this share of the runs change sides
 _REWEIGHTINGS, _RIDGE = 10, 0.01  # of the robust plane
 _CUTOFF = 6.0  # median errors, beyond which a run has no weight in it
 _ODD = 3.0  # standard deviations off, from which a run is kept out of the fit
@@ -73,7 +73,8 @@ def held_out(
         limit = max(_ODD * typical, scores[in_fit].max() / 2)
         in_fit = np.where(in_fit, scores <= limit, (scores <= _ODD) & ~is_copy)
         in_fit |= _is_region(test, designs, ~in_fit & ~test.in_fit & ~is_copy)
-        if (in_fit == test.in_fit).all() or in_fit.sum() < fewest:
+        # In a large table, a few runs always come and go by chance.
+        if np.mean(in_fit != test.in_fit) < _SETTLED or in_fit.sum() < fewest:
             break
     return test
 
