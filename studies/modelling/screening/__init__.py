@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from doe import Space
 from surrogates.base import one_thread
 
-from .codes import find_codes, find_possible_codes, is_declared
+from .codes import find_codes, find_possible_codes, find_zeros, is_declared
 from .neighbours import coordinates
 from .outliers import find_outliers
 
@@ -104,6 +104,8 @@ def screen(
         is_large = abs(values[row, column]) >= _PENALTY
         add(row, column, math.nan, "penalty" if is_large else "failure code", True)
     is_left = ~is_code.any(axis=1)
+    for row in np.flatnonzero(is_left & find_zeros(x, values)).tolist():
+        add(row, int(np.argmax(values[row] == 0)), math.nan, "possible code", False)
     is_copy = _is_copy(x, np.where(is_left[:, None], values, np.nan))
     for column, output in enumerate(outputs):
         rows = np.flatnonzero(is_left & np.isfinite(values[:, column]))
@@ -121,11 +123,11 @@ def screen(
 
 def _findings(
     x: np.ndarray, y: np.ndarray, noise: np.ndarray, is_copy: np.ndarray
-) -> Iterator[tuple[int, float, str, bool]]:
-    with one_thread():
-        yield from find_outliers(x, y, noise, is_copy)
-        for row in np.flatnonzero(is_copy | find_possible_codes(x, y)).tolist():
-            yield row, math.nan, "possible code", False
+) -> list[tuple[int, float, str, bool]]:
+    with one_thread(), np.errstate(over="ignore"):
+        outliers = list(find_outliers(x, y, noise, is_copy))
+    rows = np.flatnonzero(is_copy | find_possible_codes(x, y)).tolist()
+    return outliers + [(row, math.nan, "possible code", False) for row in rows]
 
 
 def _is_copy(x: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ LARGE, APART = 1e6, 1e4  # nor is one this large, and this many times the next s
 ROUNDOFF = 1e-12  # what is left of a difference that should be 0
 _NINES = re.compile(r"9{3,}|99925|8{4,}|7{4,}|32768|2147483647")
 _FAR = 20  # times the largest other value; a run of nines need only be twice as large
-_FEWEST_OTHERS = 3  # from which the trend of the other runs is known
+_FEWEST_OTHERS = 5  # from which the trend of the other runs is known
 
 
 def find_codes(x: np.ndarray, values: np.ndarray, declared: Collection[float]) -> np.ndarray:
@@ -21,21 +21,27 @@ def find_codes(x: np.ndarray, values: np.ndarray, declared: Collection[float]) -
     is_code = is_declared(values, declared)
     for column, y in enumerate(np.where(is_code, np.nan, values).T):
         is_code[:, column] |= _is_impossible(y)
-    # Columns that are constant, or one output under two names, are no evidence.
-    varying = values[:, np.fmax.reduce(values) > np.fmin.reduce(values)]
-    is_everywhere = _is_everywhere(varying)
+    is_everywhere = _is_everywhere(values)
     for column, y in enumerate(values.T):
-        is_left = ~is_code.any(axis=1)
-        is_code[is_left, column] = _is_standard_code(y[is_left], is_everywhere[is_left])
         rows = np.flatnonzero(~is_code.any(axis=1) & np.isfinite(y))
-        if len(np.unique(y[y < 0])) == 1 and len(rows):
+        is_code[rows, column] = _is_standard_code(y[rows], is_everywhere[rows])
+        rows = rows[~is_code[rows, column]]
+        if len(np.unique(y[rows][y[rows] < 0])) == 1:
             # The only negative value, again and again: -1 after a change of unit.
             is_code[rows, column] = find_possible_codes(x[rows], y[rows]) & (y[rows] < 0)
-    is_left = ~is_code.any(axis=1)
-    is_zero = is_everywhere & (varying == 0).any(axis=1)
-    if _zeros_are_codes(x[is_left], varying[is_left], is_zero[is_left]):
+    is_zero = find_zeros(x, values)
+    is_other = ~is_zero & ~is_code.any(axis=1) & np.isfinite(_varying(values)).all(axis=1)
+    rows = is_zero | is_other
+    if is_zero.any() and _zeros_are_far(x[rows], _varying(values)[rows], is_zero[rows]):
         is_code |= is_zero[:, None] & (values == 0)
     return np.asarray(is_code)
+
+
+def find_zeros(x: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Mark the runs with 0 in every output, unless a variable of 0 explains it: no flow."""
+    rows = _is_everywhere(values) & (_varying(values) == 0).any(axis=1)
+    is_cause = (x[rows] == 0).all(axis=0) & (x[~rows] != 0).all(axis=0)
+    return np.asarray(rows & ~is_cause.any())
 
 
 def is_declared(values: np.ndarray, declared: Collection[float]) -> np.ndarray:
@@ -69,8 +75,16 @@ def _is_impossible(y: np.ndarray) -> np.ndarray:
     return np.asarray(size >= levels[1:][is_apart].min(initial=IMPOSSIBLE))
 
 
+def _varying(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values[:, np.fmax.reduce(values) > np.fmin.reduce(values)])
+
+
 def _is_everywhere(values: np.ndarray) -> np.ndarray:
-    """Mark the runs that have one and the same number in several outputs, and no other."""
+    """Mark the runs that have one and the same number in several outputs, and no other.
+
+    Outputs that are constant, or one output under two names, are no evidence.
+    """
+    values = _varying(values)
     largest = np.fmax.reduce(values, axis=1, initial=-np.inf, keepdims=True)
     is_same = (values == largest) | np.isnan(values)
     is_everywhere = is_same.all(axis=1) & (np.isfinite(values).sum(axis=1) > 1)
@@ -104,17 +118,14 @@ def _is_standard_code(y: np.ndarray, is_everywhere: np.ndarray) -> np.ndarray:
     return is_code
 
 
-def _zeros_are_codes(x: np.ndarray, values: np.ndarray, rows: np.ndarray) -> bool:
-    """Tell whether runs with 0 in every output have failed, or lie before a common onset."""
-    is_no_flow = (x[rows] == 0).all(axis=0) & (x[~rows] != 0).all(axis=0)
-    known = rows | np.isfinite(values).all(axis=1)
-    if not rows.any() or is_no_flow.any() or (known & ~rows).sum() < _FEWEST_OTHERS:
-        return False
-    x, values, rows = x[known], np.nan_to_num(values[known]), rows[known]
+def _zeros_are_far(x: np.ndarray, values: np.ndarray, rows: np.ndarray) -> bool:
+    """Tell whether the other runs keep away from 0, as they would not before a common onset."""
     sizes = np.sort(np.abs(values[~rows]), axis=0)
+    if len(sizes) < max(_FEWEST_OTHERS, x.shape[1] + 2):
+        return False
     nearest = sizes[: max(_FEWEST_OTHERS, len(sizes) // 4)]
     is_gap = (sizes[0] > 2 * np.ptp(nearest, axis=0)).all()
-    return bool(is_gap or not all(_is_approached(x, y, rows) for y in values.T))
+    return bool(is_gap or not all(_is_approached(x, y, rows) for y in np.nan_to_num(values).T))
 
 
 def _is_approached(x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import iqr, norm
 
 from surrogates import Kriging
-from surrogates.hints import with_noise
+from surrogates.hints import with_run_noise
 
 from .codes import APART, LARGE, ROUNDOFF
 from .neighbours import AROUND, Designs, scaled
@@ -68,7 +68,7 @@ def held_out(
         test = _predict(x, y, noise, in_fit)
         scores = test.errors()[1].max(axis=0)
         # A wild run in the fit widens every band, which the median error reveals.
-        ratios = np.abs(y - test.mean)[in_fit] / np.maximum(test.std[in_fit], np.finfo(float).tiny)
+        ratios = np.abs(y - test.mean)[in_fit] / np.where(test.std > 0, test.std, np.inf)[in_fit]
         typical = min(np.median(ratios) / norm.ppf(0.75), 1)
         limit = max(_ODD * typical, scores[in_fit].max() / 2)
         in_fit = np.where(in_fit, scores <= limit, (scores <= _ODD) & ~is_copy)
@@ -94,8 +94,8 @@ def _is_region(test: HeldOut, designs: Designs, is_out: np.ndarray) -> np.ndarra
 
 
 def _predict(x: np.ndarray, y: np.ndarray, noise: np.ndarray, in_fit: np.ndarray) -> HeldOut:
-    fitted = y[in_fit]
-    surface = with_noise(Kriging(), float(np.median(noise)) or None).fit(x[in_fit], fitted)
+    surface = with_run_noise(Kriging(), noise[in_fit]) if noise[in_fit].all() else Kriging()
+    surface.fit(x[in_fit], y[in_fit])
     mean, std = np.empty((2, len(y)))
     mean[in_fit], std[in_fit] = surface.leave_one_out()
     if not in_fit.all():

@@ -87,8 +87,9 @@ def _is_hundredfold(test: HeldOut, row: int, near: np.ndarray) -> bool:
     if len(fitted) < _FEWEST_JUDGES or is_roundoff or spans_decades(fitted):
         return False
     around = near[test.in_fit[near]]
-    if value < abs(test.mean[row]) and 2 * len(around) <= len(near):
-        return False  # the output may die away here
+    may_vanish = abs(test.mean[row]) < ALIKE**2 * test.std[row] or 2 * len(around) <= len(near)
+    if value < abs(test.mean[row]) and may_vanish:
+        return False
     sizes = np.r_[test.y[around], test.mean[row]] * np.sign(test.mean[row])
     if (sizes <= 0).any() or not len(around):
         return bool(np.median(fitted) > ROUNDOFF and value > _HUNDREDFOLD * fitted.max())

@@ -184,7 +184,8 @@ def test_zeros_that_several_outputs_share_are_real_beside_one_that_is_not_zero()
 def test_zeros_in_every_output_are_real_before_a_common_onset_and_without_flow():
     runs = duct(30)
     beyond = np.maximum(0, runs.d * runs.V - 40)
-    assert not screen(runs.assign(Q=beyond * runs.V, dP=beyond**1.5), SPACE, OUTPUTS)
+    suspects = screen(runs.assign(Q=beyond * runs.V, dP=beyond**1.5), SPACE, OUTPUTS)
+    assert {each.kind for each in suspects} == {"possible code"} and not excluded(suspects)
     runs = duct(5, grid=True).assign(V=lambda runs: runs.V - 1)
     runs["Q"], runs["dP"] = 3 * (runs.d * runs.V) ** 0.8, runs.V**1.75 / runs.d
     assert not screen(runs, Space({"d": Real(5, 20), "V": Real(0, 5)}), OUTPUTS)
