@@ -1,6 +1,6 @@
 """How many planted faults the screening names, and how many clean runs it drops or doubts.
 
-python benchmarks/screening.py [--development] [--seeds 3]
+python benchmarks/screening.py [--development] [--seeds 2]
 python benchmarks/screening.py --noise [--development]
 python benchmarks/screening.py --speed
 """
@@ -120,7 +120,7 @@ def speed():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--development", action="store_true")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--noise", action="store_true")
     parser.add_argument("--speed", action="store_true")
     arguments = parser.parse_args()

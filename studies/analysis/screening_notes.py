@@ -76,7 +76,7 @@ def _fate(suspect: Suspect, is_doubted: bool) -> tuple[str, str]:
         )
     exclude = "If one is wrong: hxopt exclude {run}"
     if suspect.kind == "confirmed":
-        return "a hundredfold off, but taken as real, since runs nearby agree", exclude
+        return "far off, but taken as real, since repeats or runs nearby agree", exclude
     if suspect.kind == "outlier":
         return "used, but far from what the other runs predict", exclude
     return "used, but may hold a failure code", (

@@ -32,7 +32,7 @@ class Suspect(NamedTuple):
         What the run gave, and what the other runs predict for it; NaN if that is unknown.
     kind : str
         "failure code", "penalty" or "outlier". Two more kinds are real results that the user
-        should know of: a "possible code", and a "confirmed" run that is a hundredfold off.
+        should know of: a "possible code", and a run that is far off but "confirmed".
     certain : bool
         Whether the run is left out.
     """

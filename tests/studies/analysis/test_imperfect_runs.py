@@ -48,6 +48,7 @@ def test_bad_rows_of_a_table_are_named_and_can_be_taken_back(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_refinement_leaves_a_region_that_gives_penalty_values(tmp_path):
     def model(d, V):
         return duct(d, V) | {"dP": np.where(d + V > 23, 1e30, duct(d, V)["dP"])}

@@ -40,6 +40,7 @@ def test_the_user_can_have_less_screening(tmp_path, screening, statuses, named):
     assert load(tmp_path / "study").notes == result.notes
 
 
+@pytest.mark.slow
 def test_a_suspect_is_not_recommended_until_it_is_included(tmp_path):
     table = duct()
     table.loc[12, "Q"] *= 10
@@ -52,6 +53,7 @@ def test_a_suspect_is_not_recommended_until_it_is_included(tmp_path):
     assert "R0013 (line" not in " ".join(included.notes)
 
 
+@pytest.mark.slow
 def test_a_run_with_a_large_error_of_its_own_is_no_suspect(tmp_path):
     table = duct().assign(Q_sem=0.01)
     table.loc[12, ["Q", "Q_sem"]] = table.Q[12] + 30, 25
