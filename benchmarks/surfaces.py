@@ -13,10 +13,21 @@ from unittest import mock
 import joblib
 import numpy as np
 import pandas as pd
+import surfaces_held_out
 from scipy.stats import qmc
 from surfaces_held_out import HELD_OUT
 from surfaces_peers import DefaultKRG, ExpertProcess, quadratic
-from surfaces_problems import AWKWARD, DEVELOPMENT, TABLES, UNSEEN, function_case, table_case
+from surfaces_problems import (
+    AWKWARD,
+    DEVELOPMENT,
+    MANY_INPUTS,
+    TABLES,
+    THERMAL,
+    UNSEEN,
+    WAVY,
+    function_case,
+    table_case,
+)
 
 from surrogates import GeneticAggregation, Kriging, cross_validate
 from surrogates.jumps import find_jump
@@ -25,13 +36,19 @@ from surrogates.state import predict_with_std
 
 LOGS, PLAIN = "scikit-learn, log axes", "scikit-learn, plain axes"
 OURS = ("Kriging", "aggregation")
-SIZES = {"2 d + 2": (2, 2, 8), "5 d": (5, 0, 4), "10 d": (10, 0, 4)}  # per input, more, samples
+# The runs for each input, the runs besides, and the number of samples.
+SIZES = {"2 d + 2": (2, 2, 8), "5 d": (5, 0, 4), "10 d": (10, 0, 4)}
+FEW_RUNS = {"1.5 d": (1.5, 0, 2), "2.5 d": (2.5, 0, 2), "4 d": (4, 0, 2)}
 SHUFFLES = 3
 FUNCTIONS = {
     "development": {
-        f.__name__: (f, bounds, 0, 0) for f, bounds in (DEVELOPMENT | UNSEEN | AWKWARD).items()
+        f.__name__: (f, bounds, 0, 0)
+        for f, bounds in (DEVELOPMENT | UNSEEN | AWKWARD | THERMAL | WAVY).items()
     },
+    "development, many": {f.__name__: (f, [each] * 20, 0, 0) for f, each in MANY_INPUTS.items()},
     "held-out": {name: case for group in HELD_OUT.values() for name, case in group.items()},
+    "wavy": surfaces_held_out.WAVY,
+    "many": surfaces_held_out.MANY_INPUTS,
 }
 
 
@@ -72,8 +89,8 @@ def score_table(name, table, output, folds, seed):
 def runs_of(group, label, size, seed):
     """Return a Latin hypercube, random points and corners, with noise if the function has any."""
     function, bounds, relative, absolute = FUNCTIONS[group][label]
-    per_input, more, _ = SIZES[size]
-    parts = function_case(function, bounds, seed, per_input * len(bounds) + more)
+    per_input, more, _ = (SIZES | FEW_RUNS)[size]
+    parts = function_case(function, bounds, seed, int(per_input * len(bounds)) + more)
     rng, spread = np.random.default_rng(seed), parts[1][1].std()
     return [(x, y + (relative * y + absolute * spread) * rng.normal(size=len(y))) for x, y in parts]
 
@@ -158,14 +175,15 @@ def function_cases(group, sizes, most_samples=99):
         ({"case": label, "runs": size, "kind": kinds.get(label, "any")}, (group, label, size, seed))
         for label in FUNCTIONS[group]
         for size in sizes
-        for seed in range(min(SIZES[size][2], most_samples))
+        for seed in range(min((SIZES | FEW_RUNS)[size][2], most_samples))
     ]
 
 
-def functions(bench, group):
-    rows = bench.run(score_function, (LOGS, PLAIN, *OURS), function_cases(group, SIZES))
+def functions(bench, group, sizes=SIZES):
+    rows = bench.run(score_function, (LOGS, PLAIN, *OURS), function_cases(group, sizes))
     summarise(rows, ["where", "runs"])
-    summarise(rows.query("runs == '10 d' and where == 'inside'"), ["kind"])
+    if group == "held-out":
+        summarise(rows.query("runs == '10 d' and where == 'inside'"), ["kind"])
     ours = rows.query("surface == 'aggregation'")
     print(ours.pivot_table("covered", "case", ["where", "runs"]).round(2).to_string())
 
@@ -244,12 +262,17 @@ def main():
         "tables": tables,
         "published": published,
         "held-out": lambda bench: functions(bench, "held-out"),
+        "wavy": lambda bench: functions(bench, "wavy", ["10 d"]),
+        "many": lambda bench: functions(bench, "many", FEW_RUNS),
         "smt": smt,
         "evolution": evolution,
         "jumps": lambda _: jumps(),
         "base": lambda _: base(),
         "speed": lambda _: speed(),
-        "development": lambda bench: functions(bench, "development"),
+        "development": lambda bench: [
+            functions(bench, "development"),
+            functions(bench, "development, many", FEW_RUNS),
+        ],
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

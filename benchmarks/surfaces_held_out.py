@@ -77,6 +77,61 @@ def staged_pumps(flow, head, efficiency):
     return 900 * pumps + 14 * (flow * head / efficiency) ** 0.7
 
 
+def baffled_gain(spacing, cut):
+    return 120 * spacing**-0.3 * (1 + 0.2 * sin(2.5 * spacing) * cos(11 * cut))
+
+
+def standing_wave(length, frequency):
+    return 1.5 + cos(length * frequency) + 0.3 * length
+
+
+def egg_crate(a, b):
+    return a**2 + b**2 + 6 * (sin(a) ** 2 + sin(b) ** 2)
+
+
+def drifting_wave(a, b):
+    return exp(0.5 * a) * sin(4 * a + b) - cos(3 * b)
+
+
+def pipe_network(*x):
+    """The pressure drop of pipes in series, from each one's diameter and flow."""
+    diameter, flow = np.array(x[::2]), np.array(x[1::2])
+    return (np.arange(1, len(flow) + 1)[:, None] * flow**1.75 / diameter**4.75).sum(axis=0)
+
+
+def staged_cooler(*x):
+    """The outlet temperature after stages of these sizes, with ever colder coolant."""
+    T = 90.0
+    for stage, size in enumerate(x):
+        coolant = 40 - 30 * stage / len(x)
+        T = coolant + (T - coolant) * exp(-0.12 * size**0.8)
+    return T
+
+
+def tapered_fin(*x):
+    """The heat flow of a fin whose sections have these thicknesses."""
+    conductance = 0.0
+    for thickness in x:
+        conductance = 1 / (1 / (conductance + 0.05) + 0.3 / thickness)
+    return conductance
+
+
+def maldistribution(*x):
+    """The spread of the flows through parallel channels with these orifices."""
+    flows = np.array(x) ** 2 * np.linspace(1, 0.7, len(x))[:, None]
+    return flows.std(axis=0) / flows.mean(axis=0)
+
+
+def dixon_price(*x):
+    x = np.array(x)
+    terms = np.arange(2, len(x) + 1)[:, None] * (2 * x[1:] ** 2 - x[:-1]) ** 2
+    return (x[0] - 1) ** 2 + terms.sum(axis=0)
+
+
+def heat_sink_of_many(*x):
+    return heat_sink(*x[:5]) * (1 + 0.01 * sin(np.sum(x[5:], axis=0)))
+
+
 # Each case: the function, its bounds, and the noise's standard deviation as a share of the value
 # and as a share of the function's own standard deviation.
 _BED = [(0.2, 3), (0.002, 0.02), (0.35, 0.55), (0.2, 2), (1.5e-5, 3e-5)]
@@ -105,3 +160,19 @@ HELD_OUT = {
         "staged pumps": (staged_pumps, [(5, 40), (8, 50), (0.55, 0.85)], 0, 0),
     },
 }  # fmt: skip
+
+WAVY = {
+    "baffled gain": (baffled_gain, [(1, 4), (0.15, 0.6)], 0, 0),
+    "standing wave": (standing_wave, [(0.5, 2), (2, 5)], 0, 0),
+    "egg crate": (egg_crate, [(-2, 2)] * 2, 0, 0),
+    "drifting wave": (drifting_wave, [(0, 2)] * 2, 0, 0),
+}
+
+MANY_INPUTS = {
+    "pipe network": (pipe_network, [(1, 1.6), (1, 3)] * 10, 0, 0),
+    "staged cooler": (staged_cooler, [(0.2, 2)] * 30, 0, 0),
+    "tapered fin": (tapered_fin, [(0.3, 3)] * 16, 0, 0),
+    "maldistribution": (maldistribution, [(0.7, 1.3)] * 12, 0, 0),
+    "dixon price": (dixon_price, [(-1, 1)] * 10, 0, 0),
+    "heat sink of many": (heat_sink_of_many, _SINK + [(0, 1)] * 15, 0, 0),
+}

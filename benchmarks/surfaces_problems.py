@@ -344,7 +344,8 @@ def function_case(function, bounds, seed, runs=None):
     d, rng = len(low), np.random.default_rng(seed)
     optimization = "random-cd" if d <= 10 else None  # it is slow, and gains little with more
     train = qmc.LatinHypercube(d, optimization=optimization, rng=rng).random(runs or 10 * d)
-    corners = rng.choice(2**d, min(2**d, 256), replace=False)[:, None] >> np.arange(d) & 1
+    corners = rng.permutation(2**d)[:256] if d <= 10 else rng.integers(2**d, size=256)
+    corners = corners[:, None] >> np.arange(d) & 1
     parts = [low + (high - low) * u for u in (train, rng.random((1000, d)), corners)]
     return [(x, function(*x.T)) for x in parts]
 

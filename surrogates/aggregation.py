@@ -12,7 +12,7 @@ from surrogates.population import Population
 from surrogates.warped_surface import WarpedSurface
 from surrogates.warping import Sample
 
-_GENERATIONS = 4
+_GENERATIONS = 2
 _MOST_MEMBERS = 8
 
 

@@ -1,7 +1,7 @@
 """Kriging's standard deviation, widened for what its own formula cannot see.
 
-The constants minimise the interval score of the development problems in
-`benchmarks/surfaces_problems.py`, given that the band covers 92 % at each size and at corners.
+The constants were chosen for the interval score and the coverage of the development problems in
+`benchmarks/surfaces_problems.py`, at each size and at corners.
 """
 
 import numpy as np

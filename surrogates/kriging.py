@@ -1,5 +1,6 @@
 """Kriging with learned warping of the inputs and the output."""
 
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -9,7 +10,14 @@ from surrogates.base import State
 from surrogates.blend import KRIGING, blend_state
 from surrogates.inputs import Array, require_choice
 from surrogates.kernels import KERNELS
-from surrogates.likelihood import Structure, estimate_on_each_axes, posterior_weights
+from surrogates.likelihood import (
+    Fit,
+    Structure,
+    estimate,
+    estimate_on_each_axes,
+    most_probable,
+    posterior_weights,
+)
 from surrogates.process import EXACT_ROWS, Hyperparameters
 from surrogates.smoothers import SmootherSettings
 from surrogates.warped_surface import WarpedSurface
@@ -122,12 +130,28 @@ class Kriging(WarpedSurface):
         output = "learned" if self.log_output is None else "log" if self.log_output else "plain"
         inputs = "learned" if self.warp else "plain"
         structure = Structure(self.kernel, self.trend == "linear", inputs, output, self.nugget)
-        fits = estimate_on_each_axes(sample, structure)
+        fits = self._estimate(sample, structure)
         weights = posterior_weights(sample, fits)
         weights[weights < _LEAST_WEIGHT] = 0
         members = zip((weights / weights.sum()).tolist(), fits.values(), strict=True)
         return blend_state(sample, [(w, KRIGING, fit.settings) for w, fit in members if w])
 
+    def _estimate(self, sample: Sample, structure: Structure) -> dict[Structure, Fit]:
+        return estimate_on_each_axes(sample, structure)
+
     def _describe(self) -> str:
         models = (describe_transforms(each.settings, self._sample) for each in self._blend.models)
         return f"Kriging ({'; '.join(models)}){size_note(self._sample.n, self.state_['searched'])}"
+
+
+class AnovaKriging(Kriging):
+    """Kriging that also weighs the ANOVA kernel, on the axes that suit the runs best.
+
+    A sum of curves in single inputs takes far fewer runs to learn. The fit takes half as long
+    again, and is a little worse on a power law with two runs for each input.
+    """
+
+    def _estimate(self, sample: Sample, structure: Structure) -> dict[Structure, Fit]:
+        fits = super()._estimate(sample, structure)
+        additive = replace(most_probable(sample, fits), kernel="anova")
+        return fits | {additive: estimate(sample, additive)}

@@ -284,6 +284,11 @@ def posterior_weights(sample: Sample, fits: dict[Structure, Fit]) -> Array:
     return softmax([-(fit.value + price_of_bends(sample, s)) / 2 for s, fit in fits.items()])
 
 
+def most_probable(sample: Sample, fits: dict[Structure, Fit]) -> Structure:
+    """Return the structure whose fit has the largest weight."""
+    return list(fits)[posterior_weights(sample, fits).argmax()]
+
+
 def estimate_on_each_axes(sample: Sample, wanted: Structure) -> dict[Structure, Fit]:
     """Fit on logarithmic axes, on plain ones and, if there are runs enough, on learned ones.
 

@@ -190,7 +190,7 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
         surface's errors get a handicap, as its hyperparameters have seen every run.
         """
         crowding = (len(self._encoder.names) + 1) / len(errors)
-        if crowding > 0.5:
+        if crowding > 0.9:  # a plane fits so few runs, whatever the response
             return 1.0
         plain = self.plain_
         if not isinstance(plain, WarpedSurface):
@@ -198,7 +198,7 @@ class MultiFidelity(TakesHints, RegressorMixin, BaseEstimator):
             plain.fit(self._X, self._y)
         own = np.linalg.norm(plain._blend.errors) * plain._sample.y_span
         ratio = (np.linalg.norm(errors) + 1e-300) / (own + 1e-300)
-        return float(expit(3 * (0.4 + 2 * crowding - np.log(ratio))))
+        return float(expit(3 * (crowding - np.log(ratio))))
 
     def _scales(self, level: int) -> list[Scale]:
         """Return plain axes and, for a positive output with a true zero, logarithmic ones."""

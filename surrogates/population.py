@@ -10,7 +10,14 @@ from hxopt.errors import InputError
 from surrogates.blend import KRIGING
 from surrogates.genes import FORMS, Genes, crossed, founders, mutated
 from surrogates.inputs import Array
-from surrogates.likelihood import Fit, Structure, estimate, estimate_on_each_axes, posterior_weights
+from surrogates.likelihood import (
+    Fit,
+    Structure,
+    estimate,
+    estimate_on_each_axes,
+    most_probable,
+    posterior_weights,
+)
 from surrogates.oblique import estimate_oblique
 from surrogates.process import Process
 from surrogates.smoothers import SMOOTHERS, Smoother, SmootherSettings
@@ -30,6 +37,7 @@ class Member:
     genes: Genes
     model: Process | Smoother
     probed: Array  # predictions between and around the runs
+    structure: Structure | None = None  # of Kriging, which has no genes that evolve
 
 
 class Population:
@@ -40,9 +48,8 @@ class Population:
         self._tried: dict[Genes, Member | None] = {}
         self._probes = self._choose_probes()
         self._fits = estimate_on_each_axes(sample, Structure("auto"))
-        self._lead_axes = list(self._fits)[posterior_weights(sample, self._fits).argmax()]
+        self._lead_axes = most_probable(sample, self._fits)
         self.lead = self._fits[self._lead_axes].settings
-
         for structure, fit in self._fits.items():
             self._add_kriging(structure, fit)
 
@@ -61,7 +68,7 @@ class Population:
         genes = Genes(KRIGING, structure.kernel, structure.inputs, structure.output)
         model = Process(fit.settings, self.sample)
         self._fits[structure] = fit
-        self._tried[genes] = Member(genes, model, model.predict(self._probes)[0])
+        self._tried[genes] = Member(genes, model, model.predict(self._probes)[0], structure)
 
     @property
     def members(self) -> list[Member]:
@@ -100,9 +107,7 @@ class Population:
         niches: dict[object, Member] = {}
         for i in np.argsort(self.losses(members), kind="stable"):
             genes = members[i].genes
-            niches.setdefault(
-                genes if genes.kind == KRIGING else (genes.kind, genes.form), members[i]
-            )
+            niches.setdefault(members[i].structure or (genes.kind, genes.form), members[i])
         members = list(niches.values())
         loss = self._loss_matrix(members)
         # Few runs fix the errors' correlations badly: this pulls towards an even blend.
@@ -119,14 +124,9 @@ class Population:
 
     def _probabilities(self, members: list[Member]) -> Array:
         """Return weights by the posterior, which only Kriging has."""
-        known = dict(zip(self._fits, posterior_weights(self.sample, self._fits), strict=True))
-        genes = [member.genes for member in members]
-        return np.array(
-            [
-                known[Structure(g.form, True, g.inputs, g.output)] if g.kind == KRIGING else 0.0
-                for g in genes
-            ]
-        )
+        weights = posterior_weights(self.sample, self._fits)
+        known: dict[Structure | None, float] = dict(zip(self._fits, weights, strict=True))
+        return np.array([known.get(member.structure, 0.0) for member in members])
 
     def _loss_matrix(self, members: list[Member]) -> Array:
         """L, such that a blend with weights w has the expected squared error w'Lw.

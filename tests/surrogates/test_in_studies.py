@@ -140,6 +140,7 @@ def test_a_lucky_short_run_is_not_the_best(tmp_path):
     assert (found["Q_std"] > 0).all()
 
 
+@pytest.mark.slow
 def test_a_regressor_that_cannot_weigh_the_runs_says_so(tmp_path):
     study = Study(
         "s", SPACE, data=rig(), maximize="Q", noise={"Q": "Q_sem"}, surrogate=LinearRegression()

@@ -12,6 +12,7 @@ from surrogates import GeneticAggregation, Kriging, Polynomial, cross_validate
 from surrogates.aggregation import _GENERATIONS
 from surrogates.genes import founders
 from surrogates.kernels import KERNELS
+from surrogates.kriging import AnovaKriging
 from surrogates.likelihood import SCALES, Posterior, Structure
 from surrogates.oblique import ObliquePosterior
 from surrogates.population import Population
@@ -233,3 +234,12 @@ def test_a_near_power_law_is_fitted_from_two_runs_for_each_input():
     new, *samples = np.random.default_rng(0).uniform(1, 4, (6, 10, 4))
     errors = [Kriging().fit(x, drop(x)).predict(new) / drop(new) - 1 for x in samples]
     assert np.median(np.abs(errors)) < 0.03
+
+
+def test_a_sum_of_waves_is_learned_sooner_with_the_anova_kernel():
+    new, *samples = np.random.default_rng(0).random((4, 40, 4))
+    ratios = []
+    for x in samples:
+        fits = (kind().fit(x, np.sin(7 * x).sum(axis=1)) for kind in (AnovaKriging, Kriging))
+        ratios.append(np.divide(*(rmse(each, new, np.sin(7 * new).sum(axis=1)) for each in fits)))
+    assert np.median(ratios) < 0.5
