@@ -350,7 +350,7 @@ def true_outputs(case, design):
 def good_designs(case, result, trusted=False):
     """The designs in the space that have a good run of the model at every condition."""
     runs = result.runs[result.runs["status"] == "ok"]
-    if trusted:
+    if trusted and "screening" not in case.arguments:  # else only the user leaves a run out
         runs = runs[~runs["run"].isin([each.run for each in result._findings._screened.suspects])]
     found = {}
     for run in runs.to_dict("records"):
