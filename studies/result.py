@@ -55,7 +55,9 @@ def load(folder: str | Path) -> "Result":
         return Result(store.snapshot(), store.folder)
 
 
-def result_of(engine: Engine, surrogate: Any = None, analyse: bool = False) -> "Result":
+def result_of(
+    engine: Engine, surrogate: Any = None, analyse: bool = False, function: FastModel | None = None
+) -> "Result":
     """Return the engine's present result. `surrogate` is used if it is the stored study's own."""
     snapshot, estimators = engine.store.snapshot(), engine.sources.estimators
     given = estimators_by_output(surrogate)
@@ -68,7 +70,7 @@ def result_of(engine: Engine, surrogate: Any = None, analyse: bool = False) -> "
         engine.store.folder,
         estimators,
         analyse,
-        getattr(engine.sources, "function", None),
+        function or engine.sources.function,
     )
     if analyse:
         result._findings  # noqa: B018
@@ -98,7 +100,8 @@ class Result:
         and outputs, ``<output>_std``, ``verified``, ``run``, ``extrapolated``, ``out_of_range``,
         ``p_feasible`` and ``caution``. ``p_feasible`` is the probability that a run of the design
         gives a result and meets the constraints. A noisy output holds its fitted value, with
-        ``<output>_observed`` beside it.
+        ``<output>_observed`` beside it. Under uncertainty there is also ``reliability``, with its
+        95 % interval from ``reliability_low`` to ``reliability_high``.
     verified_pareto : DataFrame
         The front of the runs alone, with the same columns.
     candidates : DataFrame
@@ -310,7 +313,7 @@ class Result:
         return self._findings.curves(at)
 
     def robustness(self, tolerances: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """Predict each candidate's spread when the variables are made to their tolerances.
+        """Predict each candidate's spread under the study's `uncertain` and `tolerances`.
 
         Parameters
         ----------
@@ -321,7 +324,9 @@ class Result:
         -------
         DataFrame
             A row per candidate and output: ``nominal``, ``std``, the 95 % range from ``low`` to
-            ``high``, and the candidate's chance of meeting the constraints, ``p_feasible``.
+            ``high``, the share of parts that meet the constraints, ``p_feasible``, and the
+            uncertainty that is the main ``cause`` of the spread, with its ``share`` of the
+            variance.
 
         Examples
         --------

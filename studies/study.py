@@ -11,6 +11,7 @@ from doe import Space
 from doe.design import Design
 from studies import by_hand, running
 from studies.engine import Engine
+from studies.modelling.fast_model import FastModel
 from studies.problem.fidelity import Fidelity
 from studies.result import Result, result_of
 from studies.specification import specify
@@ -335,7 +336,9 @@ class Study:
         """
         with Engine.reopen(folder) as engine:
             engine.exclude(runs, reason)
-            return result_of(engine, self.surrogate)
+            return result_of(
+                engine, self.surrogate, function=FastModel(self.model, self.vectorized)
+            )
 
     def include(self, folder: str | Path, runs: str | Iterable[str]) -> Result:
         """Take back runs that you or the screening excluded, and trust them from now on.
@@ -366,4 +369,6 @@ class Study:
         """
         with Engine.reopen(folder) as engine:
             engine.include(runs)
-            return result_of(engine, self.surrogate)
+            return result_of(
+                engine, self.surrogate, function=FastModel(self.model, self.vectorized)
+            )

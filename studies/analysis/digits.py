@@ -93,5 +93,7 @@ def setting(value: float, low: float, high: float) -> float:
 
 def percent(probability: float) -> str:
     """Rounded down, and with more digits the nearer it is to certain."""
-    places = int(min(3, -math.log10(max(1 - probability, 1e-9)) - 1e-6))
+    if not math.isfinite(probability):
+        return MISSING
+    places = int(min(3, max(0, -math.log10(max(1 - probability, 1e-9)) - 0.3)))
     return f"{math.floor(probability * 10 ** (places + 2) + 1e-6) / 10**places:g} %"

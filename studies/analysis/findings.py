@@ -51,7 +51,7 @@ class Findings:
         self.description = problem.to_json() | {"versions": analysis.versions}
         self.runs = public_runs(self._screened.runs, problem)
         self.evaluated = _nominal_designs(at_level(self._screened.designs), problem, analysis)
-        self.random, self.nominal_optimum = problem.random, analysis.nominal_optimum
+        self.random, self.has_spread = problem.random, len(analysis.spread) > 0
         self.outputs, self.exact_outputs = analysis.outputs, problem.exact_outputs
         self.formulas, self.drawings = problem.formulas, analysis.drawings
         self.pareto, self.candidates = analysis.pareto, analysis.candidates

@@ -46,7 +46,8 @@ def simple_limit(condition: Condition) -> tuple[float, int] | None:
 def limits(findings: Findings) -> list[Limit]:
     """Return the limits that the recommended design sits on, the most rewarding first."""
     space, design = findings.space, findings.candidates.head(1)
-    if not len(design) or not design["feasible"].all():
+    # Under uncertainty the margin holds a design back, and that has its own account.
+    if not len(design) or not design["feasible"].all() or findings.random:
         return []
     rules = [Condition(rule) for rule in space.rules]
     conditions = [*findings.goals.conditions, *rules]

@@ -9,6 +9,7 @@ from optim.pareto import pareto_front
 from optim.ties import ties
 from studies.analysis.digits import error_text, r2_text
 from studies.analysis.levels import level_notes
+from studies.analysis.quality import UNWEIGHTED, UPPER_BOUND
 from studies.analysis.screening_notes import MARKED, some
 from studies.analysis.stored import StoredAnalysis
 from studies.modelling.front import Front
@@ -92,8 +93,16 @@ def _fit(found: StoredAnalysis, front: Front) -> list[str]:
     problem, results = front.problem, succeeded(front.runs)
     more = "raise the budget" if problem.model else "`hxopt ask` proposes them"
     quality, notes = found.quality[found.quality["output"].isin(problem.goal_outputs)], []
-    for name, r2, rmse in quality[["output", "r2", "rmse"]].itertuples(index=False):
-        if r2 < POOR_R2:
+    for name, r2, rmse, model in quality[["output", "r2", "rmse", "model"]].itertuples(index=False):
+        if UNWEIGHTED in model:
+            notes.append(f"The runs of {name} have their own errors, but {UNWEIGHTED}.")
+        if UPPER_BOUND in model:
+            notes.append(
+                "The held-out errors are upper bounds: each test fits only two levels of "
+                f"{model.partition(UPPER_BOUND)[2]}, and the surfaces have more. To measure the "
+                "true errors, add runs between the levels."
+            )
+        elif r2 < POOR_R2:
             notes.append(
                 f"The surface of {name} is poor: R² is {r2_text(r2)} on held-out runs, under "
                 f"{POOR_R2}. Do not rely on its predictions. Add runs ({more}), narrow the bounds, "
@@ -144,6 +153,7 @@ def _sample(front: Front) -> list[str]:
         f"{name} is the same in every run, so nothing is known of its effect."
         for name, variable in space.variables.items()
         if len(results) > 1 and results[name].nunique() == 1 < variable.count
+        and not (name in front.problem.nominal and front.propagation and front.propagation.is_exact)
     ]
     for tie in ties(space, results) if front.surfaces else []:
         fate = "Designs that break the tie are flagged as extrapolated."

@@ -18,7 +18,7 @@ from studies.analysis.levels import level_summary
 from studies.analysis.notes import both_answers, notes_on
 from studies.analysis.quality import assess
 from studies.analysis.stored import METHOD, SENSITIVITY, StoredAnalysis
-from studies.analysis.uncertainty import nominal_optimum, spread_of, uncertainty_notes
+from studies.analysis.uncertainty import spread_of, uncertainty_notes
 from studies.modelling.base_model import BaseModel
 from studies.modelling.baseline import with_baseline
 from studies.modelling.fast_model import FastModel, fast_model
@@ -97,8 +97,7 @@ def analyse(
     if front.propagation:
         found.spread = spread_of(front.propagation, found.candidates, outputs)
         found.statistics = front.results[["run", *problem.random]]
-    found.nominal_optimum = nominal_optimum(front)
-    found.notes = unfitted + uncertainty_notes(front, found.candidates, found.nominal_optimum)
+    found.notes = unfitted + uncertainty_notes(front, found.candidates)
     found.notes += notes_on(found, front, seen)
     if fit and (model := BuiltIn.from_json(problem.builtin, problem.space)):
         found.notes += model.notes(problem.goals.maximize, front.verified)

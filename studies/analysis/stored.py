@@ -42,7 +42,6 @@ class StoredAnalysis:
     drawings: dict[str, Any] = field(default_factory=dict)  # of a model from another package
     spread: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the candidates, by their row
     statistics: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the nominal runs, roughly
-    nominal_optimum: pd.DataFrame = field(default_factory=pd.DataFrame)
     fitted: Surfaces | None = None  # not stored: a user's own regressor cannot be rebuilt
 
     @property

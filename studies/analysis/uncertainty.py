@@ -1,5 +1,7 @@
 """What uncertainty does to the candidates: their spread, its causes, and the margin's price."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -37,7 +39,7 @@ def spread_of(propagation: Propagation, designs: pd.DataFrame, outputs: list[str
     return pd.DataFrame(rows, columns=SPREAD)
 
 
-def nominal_optimum(front: Front) -> pd.DataFrame:
+def _nominal_optimum(front: Front) -> pd.DataFrame:
     """Return the best design in each objective if no reliability were asked for; predicted."""
     problem, goals, propagation = front.problem, front.goals, front.propagation
     names = [name for name in goals.objectives if name not in problem.random]
@@ -57,7 +59,12 @@ def nominal_optimum(front: Front) -> pd.DataFrame:
     return propagation.fine(best)[columns].assign(objective=names)
 
 
-def uncertainty_notes(front: Front, chosen: pd.DataFrame, optimum: pd.DataFrame) -> list[str]:
+def is_doubtful(design: Any, target: float | None) -> bool:
+    """Return whether a design may fail much more often than the `target` allows."""
+    return bool(target and 1 - design[LOW] > _DOUBTFUL * (1 - target))
+
+
+def uncertainty_notes(front: Front, chosen: pd.DataFrame) -> list[str]:
     problem, goals, notes = front.problem, front.goals, []
     if problem.statistics and front.propagation is None:
         return [
@@ -66,14 +73,14 @@ def uncertainty_notes(front: Front, chosen: pd.DataFrame, optimum: pd.DataFrame)
         ]
     if not (len(chosen) and problem.reliability):
         return []
-    first, allowed = chosen.iloc[0], 1 - problem.reliability
-    if first["feasible"] and 1 - first[LOW] > _DOUBTFUL * allowed:
+    first = chosen.iloc[0]
+    if is_doubtful(first, problem.reliability) and first[HIGH] >= problem.reliability:
         notes.append(
             f"The runs so far cannot support a reliability of {percent(problem.reliability)}: that "
             f"of the first candidate may be anywhere from {percent(first[LOW])} to "
             f"{percent(first[HIGH])}. Raise the budget, or add runs."
         )
-    for row in optimum.to_dict("records"):
+    for row in _nominal_optimum(front).to_dict("records"):
         name = row["objective"]
         best = goals.costs(front.designs)[:, goals.objectives.index(name)].argmin()
         value = front.designs[name].iloc[best]
@@ -81,7 +88,7 @@ def uncertainty_notes(front: Front, chosen: pd.DataFrame, optimum: pd.DataFrame)
         notes.append(
             f"The margin has a price: the best {name} is {value:.4g}, against a predicted "
             f"{row[name]:.4g} at the nominal optimum"
-            + ("" if share is None else f" ({100 * share:.1f} %)")
+            + ("" if share is None else f" ({100 * share:.1f} % apart)")
             + f", whose reliability is {percent(row[RELIABILITY])}."
         )
     return notes

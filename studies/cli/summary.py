@@ -7,8 +7,10 @@ import pandas as pd
 
 from doe import Real
 from doe.variables import Variable
-from studies.analysis.digits import error_text, r2_text, setting, within
+from studies.analysis.digits import error_text, percent, r2_text, setting, within
 from studies.analysis.findings import Findings
+from studies.modelling.propagation import HIGH, LOW
+from studies.problem.uncertain import RELIABILITY
 
 _WIDTH = 100
 
@@ -69,18 +71,27 @@ def _candidates(result: Findings) -> str:
     rows = [["", *table["design"]], ["", *table["role"]]]
     rows.append(["", *("verified" if each else "predicted" for each in table["verified"])])
     for name, variable in result.space.variables.items():
+        if name in result.description["nominal"]:
+            continue
         values = zip(table[name], result.space.active(table)[name], strict=True)
         rows.append(
             [_label(result, name), *(_setting(x, variable) if on else "-" for x, on in values)]
         )
     has_errors = False
     for name in result.outputs:
+        if name == RELIABILITY and name in result.random:
+            rows.append([f"{name}, predicted", *map(percent, table[name])])
+            ends = zip(table[LOW], table[HIGH], strict=True)
+            rows.append(["  95 % interval", *(f"{percent(a)} to {percent(b)}" for a, b in ends)])
+            continue
         pairs = list(zip(table[name], table[result.std_column(name)], strict=True))
         has_errors |= any(std for _, std in pairs)
         cells = (
             f"{within(x, std)} +-{error_text(std)}" if std else _text(x, 4) for x, std in pairs
         )
-        rows.append([_label(result, name), *cells])
+        rows.append(
+            [_label(result, name) + (", predicted" if name in result.random else ""), *cells]
+        )
         for suffix, title in (("observed", "as observed"), ("predicted", "as predicted")):
             column = table.get(result.column(f"{name}_{suffix}"), pd.Series(dtype=float))
             if (column := column.where(table["verified"])).notna().any():

@@ -70,5 +70,6 @@ def fast_model(problem: Problem, function: FastModel | None = None) -> Forecaste
     """Return the study's thermal model, or the `function` of a study that needs no surrogate."""
     if builtin := BuiltIn.from_json(problem.builtin, problem.space):
         return FastModel(builtin.model).forecaster(problem)
-    is_fast = function and function.model and problem.surrogates is None
-    return function.forecaster(problem) if function and is_fast else None
+    if function is None or function.model is None or problem.surrogates is not None:
+        return None
+    return function.forecaster(problem)

@@ -108,7 +108,7 @@ class Gallery:
 
     def _add_responses(self) -> None:
         summary, responses = self.summary, Responses(self.summary)
-        outputs = summary.outputs
+        outputs = summary.nominal
         self.menus["output"] = list(map(summary.words.title, outputs))
         self.figures["sensitivity"] = [responses.sensitivity(name) for name in outputs]
         self.figures["local"] = [responses.local_sensitivity(name) for name in outputs]

@@ -45,4 +45,5 @@ def _gain(summary: Summary, limit: Limit) -> str:
             amount = f"{significant(share, 2 if share >= 3 else 1)}\xa0%"
         gains.append(f"{'raise' if change > 0 else 'lower'} {words.phrase(name)} by about {amount}")
     others = len(limit.changes) < len(summary.result.goals.objectives)
-    return f"{action} is predicted to {listed(gains)}{', with no objective worse' * others}."
+    proviso = ", with no objective worse" if others else ""
+    return f"{action} is predicted to {listed(gains)}{proviso}."

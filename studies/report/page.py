@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from studies.analysis.digits import error_text, r2_text, significant
+from studies.analysis.digits import error_text, percent, r2_text, significant
 from studies.analysis.notes import POOR_R2
 from studies.export.files import write_files
 from studies.export.selection import source_of
@@ -75,5 +75,5 @@ def _environment() -> Environment:
     environment.globals["asset"] = lambda name: (_TEMPLATES / name).read_text(encoding="utf-8")
     environment.globals |= {"poor_r2": POOR_R2, "safe_chance": SAFE_CHANCE}
     environment.filters |= {"significant": significant, "error": error_text, "r2": r2_text}
-    environment.filters |= {"counted": counted, "listed": listed}
+    environment.filters |= {"counted": counted, "listed": listed, "percent": percent}
     return environment

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from optim.goals import broken_constraints
-from studies.analysis.digits import MISSING, r2_text
+from studies.analysis.digits import MISSING, percent, r2_text
+from studies.analysis.limits import simple_limit
 from studies.analysis.notes import POOR_R2
+from studies.analysis.uncertainty import is_doubtful
 from studies.export.selection import TABLE, source_of
+from studies.modelling.propagation import HIGH, LOW
 from studies.modelling.recommendation import NEXT_RUN
 from studies.problem.runs import TOP
 from studies.report.wording import Wording, counted
@@ -39,10 +42,12 @@ class Summary:
         levels = result.runs[result.column("fidelity")] if len(result.fidelities) else []
         self.cheaper = sum(level != TOP for level in levels)
         self.verified = int(result.pareto["verified"].sum())
-        self.varying = [name for name in result.space.names if name not in result.goals.objectives]
+        held = [*result.goals.objectives, *result.description["nominal"]]
+        self.varying = [name for name in result.space.names if name not in held]
         self.others = [name for name in result.outputs if name not in result.goals.objectives]
         self.outputs = [name for name in result.goals.objectives if name in result.outputs]
         self.outputs += self.others
+        self.nominal = [name for name in self.outputs if name not in result.random]
         self.failed = result.runs[result.runs["status"].isin(["failed", "timeout"])]
         self.excluded = result.runs[result.runs["status"] == "excluded"]
         self.warnings = {
@@ -75,7 +80,7 @@ class Summary:
 
     def is_predicted(self, design: dict[str, Any], name: str) -> bool:
         is_fitted = name in self.result.outputs and name not in self.result.exact_outputs
-        return is_fitted and not design["verified"]
+        return is_fitted and (not design["verified"] or name in self.result.random)
 
     def std(self, design: dict[str, Any], name: str) -> float:
         std = design.get(self.result.std_column(name), 0) if name in self.result.outputs else 0
@@ -181,15 +186,31 @@ class Summary:
 
     @cached_property
     def robustness(self) -> dict[tuple[str, str], dict[str, Any]]:
-        """By design and output; empty without tolerances, or with nothing to predict from."""
-        if not self.result.description["tolerances"] or not self.can_predict:
+        """By design and output; empty without uncertainty, or with nothing to predict from."""
+        about = self.result.description
+        is_asked = about["tolerances"] or about["uncertain"]
+        if not (is_asked and self.candidates and (self.can_predict or self.result.has_spread)):
             return {}
         return {(row["design"], row["output"]): row for row in records(self.result.robustness())}
 
     def chance(self, design: dict[str, Any]) -> float | None:
         """That a part made within the tolerances meets the constraints."""
-        row = self.robustness.get((design["design"], self.result.outputs[0]))
+        row = self.robustness.get((design["design"], self.nominal[0]))
         return row["p_feasible"] if row and self.result.goals.constraints else None
+
+    def bar(self, design: dict[str, Any], name: str) -> dict[str, Any] | None:
+        """Where a design's spread and an output's limits lie, in per cent of a common axis."""
+        conditions = [each for each in self.result.goals.conditions if list(each.names) == [name]]
+        limits = [limit[0] for limit in map(simple_limit, conditions) if limit]
+        rows = [self.robustness[each["design"], name] for each in self.candidates]
+        ends = [*limits, *(row[end] for row in rows for end in ("low", "high"))]
+        if not (limits and np.isfinite(ends).all() and np.ptp(ends)):
+            return None
+        own = self.robustness[design["design"], name]
+        low, high, *places = (
+            100 * (np.r_[own["low"], own["high"], limits] - min(ends)) / np.ptp(ends)
+        )
+        return {"low": low, "high": high, "limits": places}
 
     @cached_property
     def verdicts(self) -> list[Verdict]:
@@ -246,14 +267,21 @@ class Summary:
             text = f"{name} is outside the tested range of {self.flag(design, 'out_of_range')}."
             verdicts.append(Verdict("caution", "Correlation out of range", text))
         if design["feasible"] and (chance := self.chance(design)) is not None:
-            text = (
-                f"{int(chance * 100)} % of parts made to {name} are predicted to meet the limits."
-            )
-            if chance < SAFE_CHANCE:
-                verdicts.append(Verdict("caution", "Sensitive to tolerances", text))
-            else:
-                verdicts.append(Verdict("good", "Holds within tolerances", text))
+            verdicts.append(self._on_parts(design, chance))
         return verdicts
+
+    def _on_parts(self, design: dict[str, Any], chance: float) -> Verdict:
+        about = self.result.description
+        text = f"{percent(chance)} of parts made to {design['design']} are predicted "
+        text += "to meet the limits"
+        if LOW in design:
+            text += f" (from {percent(design[LOW])} to {percent(design[HIGH])})"
+        what = "uncertainty" if about["uncertain"] else "tolerances"
+        if chance < (about["reliability"] or SAFE_CHANCE):
+            return Verdict("caution", f"Sensitive to {what}", f"{text}.")
+        if is_doubtful(design, about["reliability"]):
+            return Verdict("caution", "The reliability is unsure", f"{text}. Add runs.")
+        return Verdict("good", f"Holds within {what}", f"{text}.")
 
     def _on_surfaces(self) -> list[Verdict]:
         poor = [name for name, fit in self.fits.items() if fit["poor"]]

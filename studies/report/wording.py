@@ -10,9 +10,10 @@ import pandas as pd
 
 from doe import Choice, Real
 from doe.expressions import Condition
-from studies.analysis.digits import setting, within
+from studies.analysis.digits import percent, setting, significant, within
 from studies.analysis.limits import simple_limit
 from studies.problem.builtin import BuiltIn
+from studies.problem.uncertain import RELIABILITY, distribution
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings
@@ -23,6 +24,7 @@ class Wording:
 
     def __init__(self, result: "Findings") -> None:
         self._variables, about = result.space.variables, result.description
+        self._has_reliability = RELIABILITY in about["statistics"]
         self._conditions = list(about["conditions"])
         fewest = 3 if about["builtin"] else 4  # no correlation is good to one part in a thousand
         self._digits = {
@@ -119,6 +121,8 @@ class Wording:
     def value(self, name: str, value: Any, error: float = 0) -> str:
         if isinstance(value, str):
             return value
+        if name == RELIABILITY and self._has_reliability and np.isfinite(value):
+            return percent(value)
         if name not in self._variables:
             return within(value, error, self.digits(name))
         return str(bool(value)) if self.is_named(name) else f"{self.rounded(name, value):.10g}"
@@ -132,6 +136,11 @@ class Wording:
 
     def amount(self, name: str, value: Any, error: float = 0) -> str:
         return f"{self.value(name, value, error)} {self.unit(name)}".rstrip()
+
+    def distribution(self, name: str, stored: dict[str, Any]) -> str:
+        """An uncertain quantity: the range that holds 95 % of its values or deviations."""
+        low, high = (significant(x, 3) for x in distribution(stored).ppf([0.025, 0.975]))
+        return f"{low} to {high} {self.unit(name)}".rstrip() + f" ({stored['distribution']})"
 
     def allowed(self, name: str) -> str:
         """The values that a variable may take."""

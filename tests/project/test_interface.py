@@ -11,6 +11,8 @@ from studies.cli.arguments import parser
 from tests.project.public import PACKAGES, public_members
 
 PINNED = Path(__file__).parents[1] / "data" / "interface.txt"
+# This default was out of its range for most condensers. See docs/upgrading.md.
+CORRECTED = "condensation_correlation='shah"
 
 
 def parameters(name, function):
@@ -63,6 +65,7 @@ def test_the_public_interface_is_the_pinned_one():
         for label in {line.split()[0] for line in pinned if " input " in line}
         if _names(pinned, f"{label} input ") <= _names(present, f"{label} keyword: ")
     }
+    pinned = {line for line in pinned if CORRECTED not in line}
     assert not pinned - present, "These are released, and must keep working."
     assert not present - pinned, f"If these are meant to be kept for good, add them to {PINNED}."
 
