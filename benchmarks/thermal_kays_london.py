@@ -1,8 +1,8 @@
-"""Compare the circular fins and the triangular ducts with Kays and London's measurements.
+"""Compare circular fins, triangular ducts and strip fins with Kays and London's measurements.
 
     python benchmarks/thermal_kays_london.py FOLDER
 
-FOLDER holds kays_london_points.csv (surface, Re, j, f) and kays_london_geometry.csv, tidied from
+FOLDER holds kays_london_points.csv (family, surface, Re, j, f) and kays_london_geometry.csv, tidied from
 Petter Milten's transcription of W. M. Kays and A. L. London, Compact Heat Exchangers
 (github.com/PMilten/genHEX). It has no licence, so the files are not part of hxopt. Re is on the
 hydraulic diameter, and lengths are in inches. No constant in hxopt was fitted to these points.
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from thermal_validation import error, log_axes, save, show
 
+from studies.examples.plate_fin import PlateFin
 from thermal import CrossFlowPlate, FinnedTube
 from thermal.bank import FRICTION, HEAT
 from thermal.correlations.plate import triangle_fRe, triangle_Nu
@@ -114,6 +115,25 @@ def triangular_ducts(points, shapes):
     return table
 
 
+def strip_fins(points, shapes):
+    parts = []
+    for name, part in points[points.family == "Strip fins"].groupby("surface"):
+        shape = INCH * shapes.loc[name]
+        layers = 2 if name.endswith("(D)") else 3 if name.endswith("(T)") else 1
+        t = shape["Fin thickness (delta) [in]"]  # taken for the splitters between layers too
+        core = PlateFin(
+            fin_pitch=INCH**2 / shape["Fins/in."],
+            plate_spacing=(shape["Plate spacing (b) [in]"] - (layers - 1) * t) / layers,
+            t_fin=t,
+            strip_length=shape["Flow length of uninterrupted fin [in]"],
+        )
+        found = core.evaluate(V=part.Re / core.evaluate(V=1).outputs["Re"][0]).outputs
+        parts.append(part.assign(j_model=found["j"], f_model=found["f"]))
+    table = pd.concat(parts)
+    row = [str(len(parts)), *errors(table, "j"), *errors(table, "f")]
+    show("Strip fins, error in % (bias)", ["surfaces", "points", "j", "points", "f"], [row])
+
+
 def plot(tables):
     """Draw the errors, which shows the fit without reproducing the measurements."""
     figure, grid = plt.subplots(1, 4, figsize=(12, 3.8), dpi=85, layout="constrained", sharey=True)
@@ -136,6 +156,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     measured = read(parser.parse_args().folder)
+    strip_fins(*measured)
     plt.switch_backend("agg")
     plot(
         {"circular fins": circular_fins(*measured), "triangular ducts": triangular_ducts(*measured)}

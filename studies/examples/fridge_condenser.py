@@ -59,6 +59,7 @@ study = Study(
     constraints=["T_sat_hot <= 65"],  # the compressor's limit
     baseline={"rows": 3, "S_w": 7, "S_t": 25, "width": 220},
     surrogate=None,  # the model is fast enough to search directly
+    budget=300,
     seed=0,
     purpose="Weigh a condenser's cost against the COP of its fridge, in rooms at 25 to 43 °C.",
 )

@@ -18,6 +18,7 @@ from thermal.model import Batch, ThermalModel
 from thermal.shapes import Items
 
 _MOST_DRAWINGS = 1000
+_MANY = 200  # designs
 _PROBED = 20  # designs, on which an input is tried
 
 
@@ -110,7 +111,7 @@ class BuiltIn:
 
         That is a dict of the variables, with one value each or one for each row.
         """
-        model = self.model
+        model, which = self.model, np.arange(len(designs))
         if (nominal := designs.attrs.get("nominal")) is not None:
             model = model._with()
             vars(model)["_nominal"] = {
@@ -118,11 +119,19 @@ class BuiltIn:
                 for name in self.variables
                 if name in nominal
             }
+        elif self.variables and len(designs) > _MANY:
+            # A large sample of a stepped space holds each design many times.
+            groups = designs.groupby(list(self.variables), sort=False, dropna=False, observed=True)
+            which = groups.ngroup().to_numpy()
+            designs = designs.iloc[np.unique(which, return_index=True)[1]]
         columns = {name: designs[name].to_numpy() for name in self.variables}
         batch = model.evaluate(**self._inputs(columns, condition))
-        for name in self.variables:  # a coil gives back a subcooling that it was given
-            batch.outputs.pop(name, None)
-        return batch
+        if not self.variables:
+            which = np.zeros_like(which)
+        # A coil gives back a subcooling that it was given.
+        outputs = {k: v[which] for k, v in batch.outputs.items() if k not in self.variables}
+        errors, flags = np.array([batch.errors, batch.out_of_range], dtype=object)[:, which]
+        return Batch(outputs, errors.tolist(), flags.tolist())
 
     def evaluate(self, designs: pd.DataFrame) -> Batch:
         """Evaluate at every condition, with the outputs side by side as in Q_mild and Q_hot."""
