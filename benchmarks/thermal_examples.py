@@ -28,8 +28,8 @@ def fully_developed(dimensions):
 # The inputs that choose the second correlations, and the outputs to compare.
 SECOND = {
     "condenser": (PUBLISHED, ["j", "f"]),
-    "condenser-duty": (CONDENSING, ["Q", "dP", "x_out"]),
-    "fridge-condenser": (CONDENSING, ["Q_hot", "V_hot", "x_out_hot"]),
+    "condenser-duty": (CONDENSING, ["T_sat", "dP"]),
+    "fridge-condenser": (CONDENSING, ["T_sat_hot", "COP_hot"]),
     "finned-tube": ({"correlation": "esdu", "friction_correlation": "zukauskas"}, ["Q", "dP"]),
     "recuperator": (fully_developed, ["effectiveness", "dP"]),
     "twisted-tape": ({"correlation": "manglik-bergles"}, ["gain", "Q"]),
@@ -44,7 +44,8 @@ def compare(name, folder):
     first = BuiltIn(study.model, study.space, study.conditions)
     batch = first.evaluate(candidates)
     shown = dict.fromkeys([*study.maximize, *study.minimize, *outputs])
-    table = candidates[study.space.names].assign(**{n: batch.outputs[n] for n in shown})
+    known = dict(candidates) | batch.outputs
+    table = candidates[study.space.names].assign(**{n: known[n] for n in shown})
     again = []
     for index in range(len(candidates)):
         design = candidates.iloc[[index]]

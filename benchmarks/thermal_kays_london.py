@@ -2,7 +2,7 @@
 
     python benchmarks/thermal_kays_london.py FOLDER
 
-FOLDER holds kays_london_points.csv (family, surface, Re, j, f) and kays_london_geometry.csv, tidied from
+FOLDER holds kays_london_points.csv and kays_london_geometry.csv, tidied from
 Petter Milten's transcription of W. M. Kays and A. L. London, Compact Heat Exchangers
 (github.com/PMilten/genHEX). It has no licence, so the files are not part of hxopt. Re is on the
 hydraulic diameter, and lengths are in inches. No constant in hxopt was fitted to these points.

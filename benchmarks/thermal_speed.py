@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from thermal import CrossFlowPlate, Fan, FinnedTube, TwistedTape, WireOnTube
+from thermal import Compressor, CrossFlowPlate, Fan, FinnedTube, TwistedTape, WireOnTube
 from thermal.properties import KELVIN, air
 
 MANY, CONDENSERS = 100_000, 5_000
@@ -35,6 +35,14 @@ def condensers():
     yield "`WireOnTube`, R600a, a fan and radiation", model, wires
     fins = shared | draw(CONDENSERS, fin_spacing=(1.5, 3), V=(1, 3), m_ref=(0.005, 0.04))
     yield "`FinnedTube`, R134a", FinnedTube(**PLATE, refrigerant="R134a"), fins
+    cycle = {"refrigerant": "R600a", "T_evap": -15, "superheat": 10, "subcooling": 3}
+    model = WireOnTube(**cycle, compressor=Compressor(8e-4, 0.7, 0.6), fan=FAN)
+    sizes = coils(CONDENSERS) | {"rows": shared["rows"]}
+    yield "`WireOnTube`, R600a, a fan and a compressor", model, sizes
+    cycle |= {"refrigerant": "R410A", "T_evap": 5}
+    model = FinnedTube(**PLATE, **cycle, compressor=Compressor(6e-4, 0.9, 0.7), circuits=3)
+    sizes = {name: fins[name] for name in ("fin_spacing", "V", "rows")}
+    yield "`FinnedTube`, R410A and a compressor", model, sizes
 
 
 def others():
@@ -42,6 +50,8 @@ def others():
     yield "`WireOnTube`, four rows and a fan", WireOnTube(rows=4, fan=FAN), coils(MANY)
     banks = draw(MANY, fin_height=(9, 14), fin_spacing=(1.8, 2.6), V=(2, 4))
     yield "`FinnedTube`", FinnedTube(), banks
+    wet = draw(CONDENSERS, fin_spacing=(1.5, 3), V=(1, 3), RH=(0.3, 0.8))
+    yield "`FinnedTube`, wet", FinnedTube(**PLATE, T_water=7, m_water=0.6), wet
     tapes = draw(MANY, y_over_D=(2, 4), c_over_D=(0.02, 0.07), Re=(5200, 24000))
     yield "`TwistedTape`", TwistedTape(), tapes
     cores = draw(MANY // 10, duct_base=(2, 8), duct_height=(1.5, 5), L_hot=(200, 500))

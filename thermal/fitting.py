@@ -8,7 +8,7 @@ from hxopt.errors import InputError
 from thermal.readings import Columns
 
 _NUDGE = 0.01  # of an input's scale; the slopes must stand above a solver's noise
-_MOST_ROUNDS, _TOLERANCE = 30, 1e-4
+_MOST_ROUNDS, _TOLERANCE = 30, 5e-4
 _KELVINS = 10.0  # an error of 1 K counts as one of 10 %, until the readings show their own scatter
 _LEAST_SCATTER = 1e-3  # of an output, so that exact readings do not take all the weight
 
@@ -87,7 +87,7 @@ class Fit:
             moved, values = np.abs((new - values) / self.scale).max(axis=1), new
             if moved.max() < _TOLERANCE:
                 break
-        if moved[0] > 100 * _TOLERANCE or failed[0, 0]:
+        if moved[0] > 20 * _TOLERANCE or failed[0, 0]:
             raise InputError(
                 f"No {' and '.join(self.names)} fit these readings. Check their units, and that "
                 "the model has the geometry and the inputs of the test."

@@ -11,11 +11,11 @@ study = Study(
     "chilled-water",
     space=Space(
         {
-            "rows": Integer(2, 6),
-            "fin_spacing": Real(1.7, 2.3, step=0.2, unit="mm"),  # closer fins hold the water
-            "width": Real(500, 1200, step=50, unit="mm"),
+            "rows": Integer(2, 5),
+            "fin_spacing": Real(1.7, 2.3, step=0.3, unit="mm"),  # closer fins hold the water
+            "width": Real(500, 1200, step=100, unit="mm"),
             "passes": Choice([4, 6, 8, 12]),
-            "V": Real(1, 2.5, step=0.25, unit="m/s"),  # faster air carries drops off the coil
+            "V": Real(1, 2.25, step=0.25, unit="m/s"),  # faster air carries drops off the coil
         },
         rules=["16 * rows % passes < 1"],  # the circuits are alike
     ),
@@ -38,8 +38,7 @@ study = Study(
     labels={"cooling": "cooling duty", "sensible_share": "sensible share of the duty"},
     minimize=["mass", "fan_power"],
     constraints=["cooling >= 12000", "sensible_share <= 0.75", "dP_water <= 30000"],
-    baseline={"rows": 4, "fin_spacing": 2.1, "width": 700, "passes": 8, "V": 2},
+    baseline={"rows": 4, "fin_spacing": 2.0, "width": 700, "passes": 8, "V": 2},
     surrogate=None,  # the model is fast enough to search directly
-    budget=600,
     seed=0,
 )

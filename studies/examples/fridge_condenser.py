@@ -26,9 +26,9 @@ study = Study(
     space=Space(
         {
             "rows": Integer(1, 4),
-            "S_w": Real(4, 10, step=1, unit="mm"),
-            "S_t": Real(20, 40, step=5, unit="mm"),
-            "width": Real(180, 300, step=40, unit="mm"),
+            "S_w": Real(4, 10, step=2, unit="mm"),
+            "S_t": Real(20, 40, step=10, unit="mm"),
+            "width": Real(180, 300, step=60, unit="mm"),
         }
     ),
     model=WireOnTube(
@@ -57,9 +57,8 @@ study = Study(
     minimize=["cost"],
     maximize=["COP_year"],
     constraints=["T_sat_hot <= 65"],  # the compressor's limit
-    baseline={"rows": 3, "S_w": 7, "S_t": 25, "width": 220},
-    surrogate=None,  # the model is fast enough to search directly
-    budget=300,
+    baseline={"rows": 3, "S_w": 8, "S_t": 20, "width": 240},
+    surrogate=None,  # the model is fast enough to rate every design
     seed=0,
     purpose="Weigh a condenser's cost against the COP of its fridge, in rooms at 25 to 43 °C.",
 )

@@ -58,9 +58,9 @@ class PlateFin(ThermalModel):
     }
     accuracy = (
         "Against Kays and London's measurements on 13 strip-fin surfaces, on most of which the "
-        "correlation was fitted, it is off on average by 12 % in j and 13 % in f."
+        "correlation was fitted, it is off on average by 12 % in j and in f."
     )
-    mean_errors = {"j": 0.12, "f": 0.13}  # noqa: RUF012
+    mean_errors = {"j": 0.12, "f": 0.12}  # noqa: RUF012
     revision = 1
 
     def prepare(self, x: SimpleNamespace, checks: Checks) -> None:

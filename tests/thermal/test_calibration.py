@@ -89,7 +89,8 @@ def test_named_inputs_are_fitted_from_zero_and_stay_within_their_limits():
     fitted = model.calibrate(fouled, ["h_factor", "fouling_air"]).fixed
     assert fitted == pytest.approx({"h_factor": 1.1, "fouling_air": 2e-3}, rel=0.01)
     better = readings_of(model, given, ["Q"], h_factor=1.1)
-    assert model.calibrate(better, "fouling_air").fixed == {"fouling_air": 0}
+    with pytest.warns(UserWarning, match="fix fouling_air only to"):
+        assert model.calibrate(better, "fouling_air").fixed == {"fouling_air": 0}
 
 
 def test_the_stated_doubt_and_the_band_are_as_wide_as_the_truth():

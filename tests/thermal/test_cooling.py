@@ -49,7 +49,7 @@ def test_the_air_loses_what_the_liquid_gains(RH, P, liquid):
 
 
 def test_a_wet_surface_of_one_temperature_follows_the_enthalpy_potential():
-    # Wires that conduct perfectly are all at T_t, so the air runs straight towards saturation there.
+    # Wires that conduct perfectly are all at T_t, so the air heads for saturation there.
     found = WireOnTube(rows=4, k_w=1e9, T_t=8, T_in=27, RH=0.6, V=0.8)()
     W, W_wall = humid("W", 27, "R", 0.6), humid("W", 8, "R", 1)
     dry_air = found["m_air"] / (1 + W)

@@ -112,7 +112,7 @@ def test_a_fan_follows_the_fan_laws():
             {"V": 0.05, "width": 50, "refrigerant": "R410A"},
             "no operating point: it cannot condense",
         ),
-        ({"T_in": -35, "rows": 4}, "no operating point: it is so large"),
+        ({"T_in": -35, "rows": 4, "circuits": 6}, "no operating point: it is so large"),
         ({"fan": Fan([0.5, 0.6], [1, 0])}, "The fan has no operating point"),
         ({"compressor": Compressor(**MAP | {"map_units": "SI"})}, "no operating point"),
         ({"compressor": Compressor(5e-4, 0.7, 0.1)}, "give the compressor a heat_loss"),

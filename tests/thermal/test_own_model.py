@@ -79,7 +79,7 @@ def test_the_folder_gives_flags_labels_pictures_and_drawings_without_the_code(fo
     radii = {each.dxf.radius for each in ezdxf.readfile(drawing).query("CIRCLE")}
     assert 3.5 in {round(each, 6) for each in radii}
     (table,) = result.export("csv", tmp_path / "best.csv", [best])
-    assert "tall [mm]" in table.read_text(encoding="utf-8-sig")
+    assert "pitch,tall,pins" in table.read_text(encoding="utf-8-sig")
     with pytest.raises(InputError, match="give the Pins as geometry="):
         result.export("dxf", tmp_path / "other", fixed={"tall": 10})
     assert not (tmp_path / "imported").exists()

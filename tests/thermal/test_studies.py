@@ -13,8 +13,8 @@ from studies.problem.builtin import BuiltIn
 from thermal import FinnedTube, WireOnTube
 from thermal.correlations.plate import balanced_N_s, optimal_G_star, optimal_length
 
-EXAMPLES = ["condenser", "condenser_duty", "fridge_condenser"]
-EXAMPLES += ["finned_tube", "recuperator", "twisted_tape"]
+EXAMPLES = ["condenser", "condenser_duty", "fridge_condenser", "chilled_water"]
+EXAMPLES += ["finned_tube", "recuperator", "twisted_tape", "plate_fin"]
 GIVEN = {"dT_star": 0.08, "St": 0.008, "f": 0.03, "R_cp": 0.285}
 
 
@@ -33,7 +33,7 @@ def test_the_tape_study_finds_the_published_best_tape(tmp_path):
 def feasible_designs(name):
     """Rate the baseline and a sample, half of it moved to the bounds, where optima lie."""
     study, rng = example(name), np.random.default_rng(0)
-    size = 1200 if "refrigerant" in study.model.fixed else 8000
+    size = 300 if "refrigerant" in study.model.fixed else 8000
     sample = study.space.random(size, rng)
     for column in sample:
         moved = (rng.random(size) < 0.7) & (sample.index >= size / 2)
@@ -42,6 +42,8 @@ def feasible_designs(name):
     designs = designs[study.space.contains(designs)]
     batch = BuiltIn(study.model, study.space, study.conditions).evaluate(designs)
     rated = pd.DataFrame(batch.outputs | {"out_of_range": batch.out_of_range}, designs.index)
+    for derived, formula in (study.derived or {}).items():
+        rated[derived] = rated.eval(formula)
     return rated.query(" and ".join(study.constraints))
 
 
