@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from studies import load
+from hxopt import load
 from studies.examples import example_files
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

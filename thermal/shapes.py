@@ -38,6 +38,7 @@ class Shape:
             raise InputError(f"A {type(self).__name__} takes a name first, not {self.name!r}.")
         require_known([self.axis], AXES, f"the axis of {self.name!r}")
         _set_points(self, "at", 3)
+        object.__setattr__(self, "repeats", tuple((n, tuple(step)) for n, step in self.repeats))
 
     def repeat(self, count: int, x: float = 0, y: float = 0, z: float = 0) -> Self:
         """Repeat the shape at a step. Repeat the result for a grid.

@@ -4,6 +4,7 @@ import importlib
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import ezdxf
 import pytest
@@ -83,6 +84,11 @@ def test_the_folder_gives_flags_labels_pictures_and_drawings_without_the_code(fo
     with pytest.raises(InputError, match="give the Pins as geometry="):
         result.export("dxf", tmp_path / "other", fixed={"tall": 10})
     assert not (tmp_path / "imported").exists()
+
+
+def test_shapes_come_back_from_json_as_they_were():
+    shapes = list(FinnedTube().shapes(SimpleNamespace(**FinnedTube(fin="wavy").dimensions())))
+    assert stored.shapes_from_json(json.loads(json.dumps(stored.shapes_as_json(shapes)))) == shapes
 
 
 @pytest.mark.slow
