@@ -92,8 +92,13 @@ def with_statistics(
     goals, is_uncertain = fields["goals"], bool(fields["uncertain"] or study.tolerances)
     found: dict[str, list[Any]] = {}
     derived: dict[str, str] = {}
+    taken = [*columns, *fields["derived"], *study.space.names]
+    objectives = [name for name in goals.objectives if is_uncertain and name not in taken]
 
     def named(text: str) -> str:
+        for name in objectives:  # they were taken for names
+            if uncertain.with_statistics(name, {}) != name and isinstance(text, str):
+                text = text.replace(f"`{name}`", name)
         text = uncertain.with_statistics(text, found)
         for name, (kind, formula, _) in found.items():
             derived.setdefault(name, uncertain.nominal_formula(kind, formula))
@@ -101,9 +106,8 @@ def with_statistics(
 
     for name, text in fields["derived"].items():
         derived[name] = named(text)
-    for name in goals.objectives if is_uncertain else ():
-        if name not in columns and name not in derived:
-            named(quote_names(name, study.space.names))
+    for name in objectives:
+        named(quote_names(name, study.space.names))
     constraints = [named(text) for text in constraints]
     used = [name for text in derived.values() for name in Formula(text).names]
     used += [*goals.objectives, *(name for text in constraints for name in Condition(text).names)]

@@ -30,7 +30,8 @@ def as_data(name: str, frozen: Any) -> dict[str, Any]:
             f"uncertain takes one of scipy's named distributions, with its parameters, such as "
             f"{{{name!r}: scipy.stats.norm(30, 2.5)}}; got {frozen!r:.80}."
         )
-    low, high = frozen.ppf([0.001, 0.999])
+    with np.errstate(all="ignore"):
+        low, high = frozen.ppf([0.001, 0.999])
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
         raise InputError(
             f"The distribution of {name} has no spread, or parameters that scipy does not allow. "

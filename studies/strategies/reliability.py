@@ -61,6 +61,8 @@ class ReliabilityRefinement(Refinement):
         checks = self.checks(min(n, left if objectives > 1 else 1), thorough=False)
         if len(checks):
             return Plan(self.as_runs(checks, "check"))
+        if self.known.by_hand:  # the user decides when to stop
+            return Plan(self.as_runs(self.for_front(n).designs, "refine"), EXHAUSTED)
         return Plan([], "The runs and the checks are done.")
 
     @cached_property
