@@ -103,7 +103,7 @@ def screen(
     for row, column in np.argwhere(is_code).tolist():
         is_large = abs(values[row, column]) >= _PENALTY
         add(row, column, math.nan, "penalty" if is_large else "failure code", True)
-    is_left = ~is_code.any(axis=1)
+    is_left = np.asarray(~is_code.any(axis=1))
     for row in np.flatnonzero(is_left & find_zeros(x, values)).tolist():
         add(row, int(np.argmax(values[row] == 0)), math.nan, "possible code", False)
     is_copy = _is_copy(x, np.where(is_left[:, None], values, np.nan))
@@ -111,8 +111,9 @@ def screen(
         rows = np.flatnonzero(is_left & np.isfinite(values[:, column]))
         if len(rows) and x.size and not codes_only:
             std = np.nan_to_num(np.broadcast_to((noise or {}).get(output, 0.0), len(runs))[rows])
-            for at, *finding in _findings(x[rows], values[rows, column], std, is_copy[rows]):
-                add(rows[at], column, *finding)
+            findings = _findings(x[rows], values[rows, column], std, is_copy[rows])
+            for at, expected, kind, certain in findings:
+                add(rows[at], column, expected, kind, certain)
 
     def gravity(suspect: Suspect) -> tuple[bool, ...]:
         is_said = bool(is_declared(np.array(suspect.value), failure_values))
