@@ -21,6 +21,7 @@ from studies import Command as Command
 from studies import Fidelity as Fidelity
 from studies import Result as Result
 from studies import Study as Study
+from studies import compare as compare
 from studies import load as load
 from studies import read_table as read_table
 from studies.export import Bend as Bend

@@ -5,13 +5,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from studies.comparison import compare
     from studies.evaluation import Command
     from studies.problem.fidelity import Fidelity
     from studies.result import Result, load
     from studies.study import Study
     from studies.tables import read_table
 
-__all__ = ["Command", "Fidelity", "Result", "Study", "load", "read_table"]
+__all__ = ["Command", "Fidelity", "Result", "Study", "compare", "load", "read_table"]
 
 # Loaded on first use, so that `hxopt --help` and each worker process start at once.
 _HOMES = {
@@ -19,6 +20,7 @@ _HOMES = {
     "Fidelity": "problem.fidelity",
     "Result": "result",
     "Study": "study",
+    "compare": "comparison",
     "load": "result",
     "read_table": "tables",
 }

@@ -25,6 +25,8 @@ from surrogates.state import settings
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from studies.portable.form import Form
+
 
 def load(folder: str | Path) -> "Result":
     """Open a study's folder without its model, also while the study runs.
@@ -121,6 +123,9 @@ class Result:
         each with ``_low`` and ``_high``.
     history : DataFrame
         After each finished run, the ``hypervolume`` so far as a share of the last.
+    surfaces : dict
+        The fitted regressors by output, whose ``predict`` takes a DataFrame of the variables.
+        An output that a formula gives has none.
     notes : list of str
         What to know before you trust the result.
     stopped : str
@@ -192,6 +197,7 @@ class Result:
     sensitivity: pd.DataFrame = _found("sensitivity")
     history: pd.DataFrame = _found("history")
     notes: list[str] = _found("notes")
+    surfaces: dict[str, Any] = _found("surfaces")
 
     @cached_property
     def goals(self) -> Goals:
@@ -465,6 +471,47 @@ class Result:
             report=lambda: report_html(findings, geometry, fixed),
             **options,
         )
+
+    def export_surfaces(self, format: str, path: str | Path) -> Path:
+        """Write the surfaces as one file that predicts without hxopt.
+
+        The file states its units, bounds, errors and check values. A warning names each output
+        that it follows less closely than a fifth of the surface's held-out RMSE.
+
+        Parameters
+        ----------
+        format : str
+            "python", "c", "matlab", "xlsx", or "fmu", which needs the extra ``fmu``.
+        path : path
+            The file to write. In C and MATLAB, the function is named after it.
+
+        Returns
+        -------
+        Path
+            The file written.
+
+        Examples
+        --------
+        >>> import runpy, tempfile
+        >>> import pandas as pd
+        >>> from hxopt import Polynomial, Real, Space, Study
+        >>> runs = pd.DataFrame({"d": [1, 2, 3, 4, 5], "Q": [3, 5, 7, 9, 11]})
+        >>> space = Space({"d": Real(1, 5)})
+        >>> study = Study("line", space, data=runs, maximize=["Q"], surrogate=Polynomial(1))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = study.run(folder).export_surfaces("python", f"{folder}/coil.py")
+        ...     round(runpy.run_path(str(file))["predict"](d=2.5)["Q"], 6)
+        6.0
+        """
+        from studies.portable.files import export_surfaces
+
+        return export_surfaces(lambda: self._portable, format, path)
+
+    @cached_property
+    def _portable(self) -> "Form":
+        from studies.portable.form import Form
+
+        return Form(self._findings)
 
     def _repr_html_(self) -> str:
         from studies.report import notebook_html

@@ -23,6 +23,7 @@ from studies.analysis.uncertainty import spread_of
 from studies.modelling.fast_model import fast_model
 from studies.modelling.front import Front, joined
 from studies.modelling.propagation import Propagation
+from studies.modelling.regressors import regressors
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
@@ -134,6 +135,10 @@ class Findings:
         if self._surfaces is None:
             return [""] * len(designs)
         return extrapolation(self.space, designs, self._surfaces.training)
+
+    @property
+    def surfaces(self) -> dict[str, Any]:
+        return {} if self._surfaces is None else regressors(self._surfaces)
 
     def local_sensitivity(self, at: Mapping[str, Any] | str | None = None) -> pd.DataFrame:
         return local_sensitivity(as_function(self.forecaster()), self.space, self._point(at))

@@ -59,6 +59,9 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--earlier", action="append", metavar="A=0", help="a new variable's value in earlier runs")
     add("--free-ties", action="store_true", help="search beyond a relation that every run obeys")
+    add = run.add_argument_group("uncertainty, in place of the study's").add_argument
+    add("--tolerance", action="append", metavar="A=0.1", help="how closely a variable can be made")
+    add("--reliability", type=float, metavar="P", help="the chance that the constraints must hold")
     _add_table_study(run)
     _add_reading(run)
 
@@ -92,7 +95,13 @@ def parser() -> argparse.ArgumentParser:
         _add_out(each)
     exclude.add_argument("--reason", default="", metavar="TEXT", help="kept with the runs")
 
-    _add_export(command("export", "write designs in a form that CAD opens"))
+    _add_export(command("export", "write designs for CAD, or the surfaces for other programs"))
+
+    predict = command("predict", "predict the outputs of a table of designs")
+    predict.add_argument("folder", metavar="DIR", help="the study's folder")
+    predict.add_argument("table", metavar="TABLE", help="a row for each design")
+    predict.add_argument("--to", metavar="FILE", help="a .csv or .xlsx file (default: print CSV)")
+    _add_reading(predict)
     return top
 
 
@@ -145,13 +154,25 @@ def _add_export(export: argparse.ArgumentParser) -> None:
     add("folder", metavar="DIR", help="the study's folder")
     add(
         "--format",
-        required=True,
         metavar="NAME",
         help="to a file: csv, json, xlsx, solidworks, workbench; to a folder: fusion, inventor, "
         "nx, creo, freecad, dxf, step, or handoff for the workbook, report and CAD files together",
     )
+    add(
+        "--surfaces",
+        nargs="?",
+        const="",
+        metavar="NAME",
+        help="write the surfaces in place of designs, as python, c, matlab, xlsx or fmu "
+        "(default: as --format, or the ending of --to, says)",
+    )
     add("--to", required=True, metavar="PATH", help="the file or folder to write")
-    add("--designs", default="candidates", metavar="WHICH", help="candidates, front, or P001,P007")
+    add(
+        "--designs",
+        default="candidates",
+        metavar="WHICH",
+        help="candidates, front, verified, or P001,P007",
+    )
     add("--name", action="append", metavar="S_w=D1@Sketch1", help="a name in the CAD model")
     add("--fixed", action="append", metavar="NAME=VALUE", help='a fixed dimension: "D_t=4.95 mm"')
     add("--unit", action="append", metavar="mm=m", help="the unit to write, by name or by unit")

@@ -71,6 +71,10 @@ def _changes(arguments: Namespace, space: "Space") -> dict[str, Any]:
         changes["noise"] = {name: _number_or_name(text) for name, text in given.items()}
     if arguments.screening:
         changes["screening"] = arguments.screening
+    if arguments.reliability is not None:
+        changes["reliability"] = arguments.reliability
+    if tolerances := pairs(arguments.tolerance, "--tolerance", space.names):
+        changes["tolerances"] = {k: number(text, "--tolerance") for k, text in tolerances.items()}
     if arguments.free_ties:
         changes["keep_ties"] = False
     if arguments.earlier:
@@ -185,11 +189,19 @@ def export(arguments: Namespace) -> None:
     from studies.cli.values import pairs
     from studies.result import load
 
+    if arguments.surfaces is not None:
+        return _export_surfaces(arguments)
+    if not arguments.format:
+        raise InputError(
+            "Give --format to export designs, or --surfaces. See `hxopt export --help`."
+        )
     which = arguments.designs
     files = load(arguments.folder).export(
         arguments.format,
         arguments.to,
-        which if which in ("candidates", "front") else [each.strip() for each in which.split(",")],
+        which
+        if which in ("candidates", "front", "verified")
+        else [each.strip() for each in which.split(",")],
         names=pairs(arguments.name, "--name") or None,
         fixed=pairs(arguments.fixed, "--fixed") or None,
         geometry=arguments.geometry and _defined_in(Path(arguments.geometry), "geometry"),
@@ -197,6 +209,44 @@ def export(arguments: Namespace) -> None:
     )
     for file in files:
         print(f"Wrote {file}")
+
+
+def _export_surfaces(arguments: Namespace) -> None:
+    from studies.portable.files import FORMATS
+    from studies.result import load
+
+    flags = [flag for flag in ("name", "fixed", "unit", "geometry") if getattr(arguments, flag)]
+    if flags or arguments.designs != "candidates":
+        raise InputError(f"--{(flags or ['designs'])[0]} is for designs: omit it, or --surfaces.")
+    endings = {suffix: name for name, (suffix, _) in FORMATS.items()}
+    format = (
+        arguments.surfaces or arguments.format or endings.get(Path(arguments.to).suffix.lower())
+    )
+    if not format:
+        raise InputError(f"Give --to a file name that ends in one of {', '.join(endings)}.")
+    print(f"Wrote {load(arguments.folder).export_surfaces(format, arguments.to)}")
+
+
+def predict(arguments: Namespace) -> None:
+    from studies.cli.prediction import rated, write_table
+    from studies.export.text import write_csv
+    from studies.result import load
+
+    source = Path(arguments.table)
+    if (
+        arguments.to
+        and Path(arguments.to).exists()
+        and source.exists()
+        and source.samefile(arguments.to)
+    ):
+        raise InputError(f"{arguments.to} is the table of designs. Give --to another name.")
+    table = rated(load(arguments.folder)._findings, _read(source, arguments))
+    if arguments.to:
+        write_table(table, Path(arguments.to))
+        print(f"Wrote {arguments.to}")
+    else:
+        write_csv(table, text := io.StringIO(newline=""))
+        _print_file(text.getvalue())
 
 
 def _present(result: "Result") -> None:

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from studies.analysis.what_if import what_if
 from studies.report import evidence
 from studies.report.explorer import Explorer
 from studies.report.figures import MOST_CURVES, front_axes
 from studies.report.pictures import MOST_PICTURES, pictures
 from studies.report.responses import Pair, Responses
 from studies.report.scatter import Scatter
-from studies.report.sliders import Sliders
+from studies.report.sliders import sliders_of
 from studies.report.summary import Summary
 
 _MOST_VIEWS = 28
@@ -44,8 +43,7 @@ class Gallery:
             self.figures["history"] = evidence.history(summary)
         self.pictures = pictures(summary, self.explorer.designs, geometry, fixed)
         designs = self.explorer.designs.head(MOST_PICTURES)
-        table = what_if(self.result) if summary.lead and summary.can_predict else None
-        self.sliders = Sliders(summary, table, designs) if table else None
+        self.sliders = sliders_of(summary, designs)
         if len(summary.failed):
             self.figures["runs"] = scatter.runs(*summary.run_axes()[:2])
 

@@ -1,6 +1,5 @@
 """The data behind "What if", as templates/what_if.js reads it."""
 
-import ast
 import base64
 from typing import Any
 
@@ -8,54 +7,74 @@ import numpy as np
 import pandas as pd
 
 from doe import Choice
-from doe.expressions import Condition, Formula, quote_names
-from optim.constraints import EQUALITY_TOLERANCE, Constraint
+from optim.constraints import EQUALITY_TOLERANCE
 from optim.reported_front import FAR_FROM_RUNS, reach_of_runs
 from optim.ties import ties
-from studies.analysis import interpolation
 from studies.analysis.digits import significant
-from studies.analysis.what_if import WhatIf
+from studies.portable.form import CHECKS, Form, NoPredictionsError
+from studies.problem.builtin import BuiltIn
+from studies.problem.runs import FAILED
 from studies.report.summary import Summary, records
 
 ROUGH = 0.03  # a tolerance above this share of an output's range gets a warning
+# Centres, and steps of tuning: less than for an export, as a report is written again and again.
+_EFFORT, _EFFORT_OF_BAND = (480, 40), (200, 10)
+_BAND_ROWS = 2500
+_MOST_RUNS = 1000
+
+
+def sliders_of(summary: Summary, designs: pd.DataFrame) -> "Sliders | None":
+    """None if the study has too little to predict from."""
+    if not (summary.lead and summary.can_predict):
+        return None
+    try:
+        return Sliders(summary, Form(summary.result, *_EFFORT), designs)
+    except NoPredictionsError:
+        return None
 
 
 class Sliders:
-    def __init__(self, summary: Summary, table: WhatIf, designs: pd.DataFrame) -> None:
-        self.summary, self.result, self.table = summary, summary.result, table
-        self.space = self.result.space
-        self.conditions = [
-            *(("constraint", each) for each in self.result.goals.conditions),
-            *(("rule", Condition(text)) for text in self.space.rules),
+    checks = CHECKS
+
+    def __init__(self, summary: Summary, form: Form, designs: pd.DataFrame) -> None:
+        self.summary, self.result, self.form = summary, summary.result, form
+        self.space, exact = self.result.space, self.result.exact_outputs
+        self.outputs = [name for name in summary.outputs if name not in exact] + exact
+        self.outputs = [name for name in self.outputs if name not in self.result.random]
+        self._measured = {each.name: each for each in form.outputs}
+        self._constraints = [
+            each
+            for each in self.result.goals.conditions
+            if not {*each.names} & {*self.result.random}
         ]
+        self.conditions = [("constraint", each.text) for each in self._constraints]
+        self.conditions += [("rule", text) for text in self.space.rules]
         baseline = [summary.baseline | {"design": "Baseline"}] if summary.baseline else []
-        self._starts = [*summary.candidates, *baseline, *records(designs)]
+        self._starts = [
+            row
+            for row in [*summary.candidates, *baseline, *records(designs)]
+            if all(row[name] in (self.levels(name) or [row[name]]) for name in self.space.names)
+        ]
         runs = self.space.canonical(self.result.evaluated)
         # A model that stands in for the surfaces does not depend on where the runs lie.
         self._runs = runs[(runs["status"] == "ok") & bool(summary.fits)]
 
     def tolerance(self, name: str) -> str:
         """How far the page's value of an output may be from `result.predict`."""
-        if name not in self.table.outputs:
+        if name in self.result.exact_outputs:
             return ""
-        column = self.table.outputs.index(name)
-        tolerance, is_log = self.table.tolerances[column], self.table.interpolant.is_log[column]
-        if tolerance <= 1e-6 * (1 if is_log else self.table.ranges[column]):
+        tolerance, is_share = self._tolerance(name)
+        if tolerance <= 1e-6 * (1 if is_share else self._measured[name].span):
             return "exact"
-        if is_log:
+        if is_share:
             return f"± {significant(100 * tolerance, 2)} %"
         return f"± {significant(tolerance, 2)} {self.summary.words.unit(name)}".rstrip()
 
     @property
     def rough(self) -> list[str]:
         """The outputs that the page can follow only roughly."""
-        table = self.table
-        return [
-            name
-            for column, name in enumerate(table.outputs)
-            if table.tolerances[column]
-            > ROUGH * (1 if table.interpolant.is_log[column] else table.ranges[column]) + 1e-12
-        ]
+        measured = map(self._measured.__getitem__, self.outputs)
+        return [each.name for each in measured if each.largest > ROUGH * each.span + each.target]
 
     def levels(self, name: str) -> list[Any] | None:
         """The values of a Choice, which has a menu in place of a slider."""
@@ -63,45 +82,94 @@ class Sliders:
         return list(variable.values) if isinstance(variable, Choice) else None
 
     def data(self) -> dict[str, Any]:
-        interpolant, space = self.table.interpolant, self.space
-        codes, remarks = pd.factorize(np.array(self.table.remarks, dtype=object))
+        form, space, program = self.form, self.space, self.form.program
         runs = space.coordinates(space.unseen(self._runs))
-        starts = {
-            row["design"]: [row[name] for name in space.names]
-            for row in self._starts
-            if all(row[name] in (self.levels(name) or [row[name]]) for name in space.names)
-        }
+        margins = [program.margin(each, EQUALITY_TOLERANCE) for each in self._constraints]
+        steps = [program.step(tree)[1] for tree in [*margins, *form.rules]]
+        bands = self._bands()
+        codes, remarks = pd.factorize(
+            pd.Series(zip(self._remarks(form.drawn), (~form.is_known).tolist(), strict=True))
+        )
+        has_remarks = any(map(any, remarks))
         return {
-            "interpolant": {
-                "points": _packed(interpolant.points),
-                "residuals": _packed(interpolant.residuals),
-                "spread": interpolant.spread,
-                "weights": interpolant.weights.tolist(),
-                "terms": interpolant.terms,
-                "coefficients": interpolant.coefficients.tolist(),
-                "is_log": interpolant.is_log.tolist(),
-                "neighbours": interpolation.NEIGHBOURS,
-                "nugget": interpolation.NUGGET,
-                "same": interpolation.SAME_POINT,
-            },
+            "steps": program.steps,
+            "tables": [_packed(table, "<f8") for table in program.tables],
             "variables": [self._variable(name) for name in space.names],
-            "outputs": [self._output(name) for name in self.outputs],
-            "conditions": [{"kind": kind, "tree": _tree(each)} for kind, each in self.conditions],
-            "designs": list(starts.items()),
+            "outputs": [self._output(name) | {"std": bands.get(name)} for name in self.outputs],
+            "conditions": [
+                {"kind": kind, "step": step}
+                for (kind, _), step in zip(self.conditions, steps, strict=True)
+            ],
+            "designs": [(row["design"], [row[k] for k in space.names]) for row in self._starts],
+            "listed": self._listed(),
             "runs": _packed(runs if len(runs) > 1 else runs[:0]),
             "reach": reach_of_runs(runs) if len(runs) > 1 else 0,
             "far": FAR_FROM_RUNS,
             "ties": [tie._asdict() for tie in ties(space, self._runs)],
-            "impossible": _packed(self.table.impossible),
+            "sample": _packed(space.coordinates(form.drawn)) if has_remarks else "",
             "remarks": remarks.tolist(),
-            "remark_of": codes.tolist() if any(remarks) else [],
+            "remark_of": codes.tolist() if has_remarks else [],
         }
 
-    @property
-    def outputs(self) -> list[str]:
-        """Formulas come last, in their own order, as one may use another."""
-        predicted = [name for name in self.summary.outputs if name in self.table.outputs]
-        return predicted + self.result.exact_outputs
+    def _tolerance(self, name: str) -> tuple[float, bool]:
+        """An amount, or a share of the value if that is tighter at a typical design."""
+        measured = self._measured[name]
+        is_share = bool(
+            measured.largest_share
+            < measured.largest / max(self.form.sample[name].median(), 1e-300)
+            < np.inf
+        )
+        return measured.largest_share if is_share else measured.largest, is_share
+
+    def _bands(self) -> dict[str, int]:
+        """Add a step for each surface's standard deviation."""
+        form = self.form
+        if not self.summary.fits:
+            return {}
+        stds = self.result.forecaster(std=True)(form.drawn.head(_BAND_ROWS)).std
+        return {
+            name: form.approximate(stds[name], form.target(name), _EFFORT_OF_BAND)[1]
+            for name in form.fitted
+            if name in stds
+        }
+
+    def _listed(self) -> list[dict[str, Any]]:
+        """The designs whose values the page holds as they are. A later entry overrules."""
+        space, result = self.space, self.result
+        runs = space.canonical(result.evaluated)
+        starts = space.canonical(pd.DataFrame(self._starts)[space.names])
+        keys, wanted = pd.Series(space.keys(runs), runs.index, object), set(space.keys(starts))
+        runs = runs[keys.map(wanted.__contains__) | keys.isin(set(keys.tail(_MOST_RUNS)))]
+        failed = runs[runs["status"].isin(FAILED) & space.contains(runs)]
+        designs = pd.concat([starts, failed[space.names]], ignore_index=True)
+        mean, std, _ = result.forecaster(std=True)(designs)
+        stds = np.column_stack([np.broadcast_to(std.get(k, 0.0), len(mean)) for k in self.outputs])
+        remarks = self._remarks(starts) + [f"Its run {run} failed." for run in failed["run"]]
+        columns = self.form.inputs(designs), mean[self.outputs].to_numpy(float), stds, remarks
+        listed = [
+            {"x": x.tolist(), "y": _finite(y), "std": _finite(spread), "remark": remark}
+            for x, y, spread, remark in zip(*columns, strict=True)
+        ]
+        runs = runs[runs["status"] == "ok"]
+        x, y = self.form.inputs(runs), runs.reindex(columns=self.outputs).to_numpy(float)
+        names, flags = runs["run"].to_numpy(), runs["out_of_range"].to_numpy()
+        for rows in runs.groupby(space.names).indices.values():
+            values = pd.DataFrame(y[rows]).mean().to_numpy() if len(rows) > 1 else y[rows[0]]
+            run = f"Run {names[rows[0]]}" if len(rows) == 1 else f"Mean of {len(rows)} runs"
+            remark = _range_remark(flags[rows[0]])
+            listed.append(
+                {"x": x[rows[0]].tolist(), "y": _finite(values), "run": run, "remark": remark}
+            )
+        return listed
+
+    def _remarks(self, designs: pd.DataFrame) -> list[str]:
+        """What a built-in model says of each design."""
+        model = BuiltIn.from_json(self.result.description["builtin"], self.space)
+        if model is None:
+            return [""] * len(designs)
+        batch = model.evaluate(designs)
+        pairs = zip(batch.errors, batch.out_of_range, strict=True)
+        return [error or _range_remark(outside) for error, outside in pairs]
 
     def _variable(self, name: str) -> dict[str, Any]:
         variable, sampled = self.space.variables[name], self._runs[name]
@@ -113,11 +181,12 @@ class Sliders:
                 else variable.to_unit(variable.levels())[:, None]
             )
             about |= {"values": variable.values, "points": points.tolist()}
+            about["is_text"] = variable.is_text
         else:
             about |= {key: getattr(variable, key) for key in ("low", "high", "step", "log")}
             about["ends"] = variable.to_unit([variable.low, variable.high]).tolist()
         if variable.when:
-            about["when"] = _tree(Condition(quote_names(variable.when, self.space.names)))
+            about["inactive"] = self.form.program.inactive[name][1]
             about["idle"] = variable.from_unit(np.array([0.5])).tolist()[0]
         if len(sampled) and variable.is_text:
             about["sampled"] = sampled.unique().tolist()
@@ -128,52 +197,27 @@ class Sliders:
 
     def _output(self, name: str) -> dict[str, Any]:
         sign = {"maximise": -1, "minimise": 1}.get(self.summary.aim(name), 0)
-        about = {"name": name, "digits": self.summary.words.digits(name), "sign": sign}
-        if name in self.result.exact_outputs:
-            return about | {"formula": _tree(self.result.formulas[name])}
-        column = self.table.outputs.index(name)
-        return about | {"column": column, "tolerance": float(self.table.tolerances[column])}
+        tolerance, is_share = self._tolerance(name)
+        is_exact = name in self.result.exact_outputs
+        return {
+            "step": self._measured[name].step,
+            "digits": self.summary.words.digits(name),
+            "sign": sign,
+            "is_exact": is_exact,
+            "is_fitted": name in self.form.fitted,
+            "tolerance": 0 if is_exact else tolerance,
+            "is_share": is_share,
+        }
 
 
-def _packed(array: np.ndarray) -> str:
-    return base64.b64encode(np.ascontiguousarray(array, "<f4").tobytes()).decode("ascii")
+def _range_remark(outside: str) -> str:
+    return outside and f"Outside the tested range of {outside}."
 
 
-def _tree(expression: Formula | Condition) -> Any:
-    """An expression as nested lists: no text of the user's is ever run as code."""
-
-    def walk(node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(str() as text):
-                return text
-            case ast.Constant(int() | float() as number):
-                return min(float(number), 1e308)
-            case ast.Name():
-                return ["name", expression._name(node)]
-            case ast.Call(ast.Name(id="baseline")):
-                value = np.asarray(expression._value(node)({})).item()
-                return value if value == value else ["Div", 0, 0]  # JSON has no NaN
-            case ast.Call(ast.Name(id=function), arguments):
-                return [function, *map(walk, arguments)]
-            case ast.Compare(first, operations, others):
-                pairs = zip([first, *others], operations, others, strict=False)
-                return [
-                    "And",
-                    *(
-                        [type(op).__name__, *map(walk, [left, *getattr(right, "elts", [right])])]
-                        for left, op, right in pairs
-                    ),
-                ]
-        operands = [each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr)]
-        return [type(getattr(node, "op", node)).__name__, *map(walk, operands)]
-
-    tree = walk(expression._tree)
-    return _with_tolerance(tree) if isinstance(expression, Constraint) else tree
+def _finite(values: np.ndarray) -> list[float | None]:
+    """JSON has no NaN."""
+    return [each if np.isfinite(each) else None for each in values.tolist()]
 
 
-def _with_tolerance(tree: list[Any]) -> list[Any]:
-    """A constraint's equalities need hold only within a tolerance."""
-    operation, *operands = tree
-    if operation in ("And", "Or"):
-        return [operation, *map(_with_tolerance, operands)]
-    return ["Near", *operands, EQUALITY_TOLERANCE] if operation == "Eq" else tree
+def _packed(array: np.ndarray, kind: str = "<f4") -> str:
+    return base64.b64encode(np.ascontiguousarray(array, kind).tobytes()).decode("ascii")

@@ -23,9 +23,21 @@ function snapped({ low, high, step }, value) {
   return step ? Number((low + Math.max(0, steps) * step).toPrecision(12)) : Math.min(high, Math.max(low, value));
 }
 
+// The nearest row of a flat table of points, and how far it is.
+function nearestOf(table, point) {
+  let [nearest, least] = [-1, Infinity];
+  for (let row = 0; row * point.length < table.length; row++) {
+    const sum = point.reduce((sum, each, i) => sum + (each - table[row * point.length + i]) ** 2, 0);
+    if (sum < least) [nearest, least] = [row, sum];
+  }
+  return [nearest, Math.sqrt(least)];
+}
+
 function startWhatIf(data) {
-  const interpolant = interpolantOf(data.interpolant);
-  const [runs, impossible] = [data.runs, data.impossible].map(floatsOf);
+  const program = { steps: data.steps, tables: data.tables.map((each) => floatsOf(each)) };
+  const [runs, sample] = [data.runs, data.sample].map((each) => floatsOf(each, Float32Array));
+  const keyOf = (numbers) => numbers.map((each) => Number(each).toPrecision(11)).join();
+  const listed = new Map(data.listed.map((each) => [keyOf(each.x), each]));
   const section = document.getElementById("what-if");
   const rowsOf = (id) => [...section.querySelectorAll(`#${id} tbody tr`)];
   const design = new Map();
@@ -33,41 +45,34 @@ function startWhatIf(data) {
 
   // Everything that the page shows of a design.
   function predict(given) {
-    const [values, active] = [new Map(given), new Map(given)];
-    const conditional = data.variables.filter(({ when }) => when);
-    // Once for each, as one may depend on another.
-    for (const { name, when, idle } of conditional.flatMap(() => conditional)) {
-      const isActive = marginOf(when, active, 1) <= 0;
-      active.set(name, isActive ? given.get(name) : NaN);
-      values.set(name, isActive ? given.get(name) : idle);
-    }
-    const absent = [...active.keys()].filter((name) => Number.isNaN(active.get(name)));
+    const inputs = (values) => data.variables.map((each) => (each.is_text ? each.values.indexOf(values.get(each.name)) : Number(values.get(each.name))));
+    const first = stepsAt(program, inputs(given));
+    const absent = data.variables.filter(({ inactive }) => inactive && first(inactive));
+    const values = new Map([...given, ...absent.map(({ name, idle }) => [name, idle])]);
+    const x = inputs(values);
     const point = data.variables.flatMap((variable) => coordinatesOf(variable, values.get(variable.name)));
-    const { columns, nearest, distance } = interpolant(point);
-    const isImpossible = leastOf(distancesTo(point, impossible, data.interpolant.weights)) < distance;
-    const isAllowed = data.conditions.every(({ kind, tree }) => kind !== "rule" || marginOf(tree, active, -1) <= 0);
-    const isListed = distance < data.interpolant.same;
-    const outputs = new Map();
-    for (const { name, column, formula, tolerance } of data.outputs) {
-      let found = { value: NaN, std: 0, tolerance: 0 };
-      if (formula !== undefined) {
-        found.value = evaluated(formula, values);
-      } else if ((isAllowed || isListed) && !isImpossible) {
-        const [value, std] = [columns[column], Math.max(0, columns[column + columns.length / 2])];
-        found = { value, std, tolerance: isListed ? 0 : tolerance * (data.interpolant.is_log[column] ? value : 1) };
-      }
-      values.set(name, found.value);
-      outputs.set(name, found);
-    }
-    const conditions = data.conditions.map(({ kind, tree }) => {
-      if (kind === "rule") return { margin: marginOf(tree, active, -1), isClose: false };
-      const margin = evaluated(tree, values);
-      const shifts = [...outputs].map(([name, { value, std, tolerance }]) => {
-        const shifted = new Map(values).set(name, value + BAND * std + tolerance);
-        return evaluated(tree, shifted) - margin;
-      });
-      return { margin, isClose: Math.abs(margin) < Math.hypot(...shifts) };
+    const own = listed.get(keyOf(x));
+    const [nearRemark, nearIsImpossible] = data.remarks[data.remark_of[nearestOf(sample, point)[0]]] ?? [];
+    const isAllowed = data.conditions.every(({ kind, step }) => kind !== "rule" || first(step) <= 0);
+    const isImpossible = !own && nearIsImpossible;
+
+    const outputs = data.outputs.map(({ step, std, tolerance, is_share, is_exact }, i) => {
+      if (own) return { value: own.y[i] ?? NaN, std: own.std?.[i] ?? 0, tolerance: 0 };
+      const value = is_exact || (isAllowed && !isImpossible) ? first(step) : NaN;
+      return { value, std: std ? Math.max(0, first(std)) : 0, tolerance: tolerance * (is_share ? Math.abs(value) : 1) || 0 };
     });
+    // How a step moves when each surface in turn is off by some amount.
+    const surfaces = data.outputs.flatMap(({ step, is_fitted }, i) => (is_fitted ? [{ step, ...outputs[i] }] : []));
+    const moved = (which, by) => stepsAt(program, x, surfaces.map((each) => [each.step, each.value + (each === which ? by : 0)]));
+    const [centre, up] = [moved(), surfaces.map((each) => moved(each, each.std))];
+    const far = surfaces.map((each) => moved(each, BAND * each.std + each.tolerance));
+    const spread = (step, shifted) => Math.hypot(...shifted.map((each) => each(step) - centre(step) || 0));
+    data.outputs.forEach(({ step, is_fitted }, i) => {
+      if (!is_fitted && !own) outputs[i].std = spread(step, up);
+    });
+    const shown = stepsAt(program, x, data.outputs.map(({ step }, i) => [step, outputs[i].value]));
+    const conditions = data.conditions.map(({ step }) => ({ margin: shown(step), isClose: Math.abs(shown(step)) < spread(step, far) }));
+
     const beyond = data.variables
       .filter(({ name, sampled, values: levels }) => {
         const value = values.get(name);
@@ -78,31 +83,34 @@ function startWhatIf(data) {
       const total = names.reduce((sum, name, i) => sum + weights[i] * (is_log ? Math.log(values.get(name)) : values.get(name)), 0);
       if (!(Math.abs(total - level) <= tolerance)) beyond.push(`the tie of ${names.join(" and ")}`);
     }
-    if (runs.length && leastOf(distancesTo(point, runs)) > data.reach) beyond.push(data.far);
-    const remark = isImpossible ? "It has no prediction: it may be impossible to build." : data.remarks[data.remark_of[nearest]];
+    if (runs.length && nearestOf(runs, point)[1] > data.reach) beyond.push(data.far);
+    const remark = own ? own.remark : nearRemark && `Of a similar design: ${nearRemark}`;
     const warnings = [
       isAllowed ? "" : "This design breaks a rule.",
-      beyond.length ? `Extrapolated: beyond the runs in ${beyond.join(", ")}. The error can be larger than the band.` : "",
-      remark && isAllowed ? `${isListed ? "" : "Of a similar design: "}${remark}` : "",
+      beyond.length && !own?.run ? `Extrapolated: beyond the runs in ${beyond.join(", ")}. The error can be larger than the band.` : "",
+      isAllowed && isImpossible ? "It has no prediction: it may be impossible to build." : "",
+      isAllowed ? remark : "",
     ];
-    return { outputs, conditions, absent, warnings: warnings.filter(Boolean) };
+    return { outputs, conditions, run: own?.run, absent: absent.map(({ name }) => name), warnings: warnings.filter(Boolean) };
   }
 
   function show() {
-    const { outputs, conditions, absent, warnings } = predict(design);
+    const { outputs, conditions, run, absent, warnings } = predict(design);
+    document.getElementById("what-if-source").textContent = run ?? "Predicted";
     rowsOf("what-if-variables").forEach((row, i) => {
       for (const input of row.querySelectorAll("input, select")) input.disabled = absent.includes(data.variables[i].name);
     });
     rowsOf("what-if-outputs").forEach((row, i) => {
-      const { name, digits, sign, formula } = data.outputs[i];
-      const { value, std, tolerance } = outputs.get(name);
+      const { digits, sign, is_exact } = data.outputs[i];
+      const { value, std, tolerance } = outputs[i];
       const [, shown, band, change] = row.cells;
       const error = Math.max(std, tolerance);
       Object.assign(row.dataset, { value, std });
-      shown.firstChild.textContent = within(value, error, digits);
+      shown.replaceChildren();
+      element(shown, run || is_exact ? "b" : "i", within(value, error, digits));
       const ends = [-1, 1].map((side) => within(value + side * BAND * std, error, digits));
-      band.textContent = formula !== undefined ? "exact" : ends[0] === ends[1] ? "" : ends.join(" to ");
-      const difference = value - start.get(name).value;
+      band.textContent = is_exact ? "exact" : ends[0] === ends[1] ? "" : ends.join(" to ");
+      const difference = value - start[i].value;
       const isChanged = Math.abs(difference) > Math.max(tolerance, 1e-6 * Math.abs(value));
       change.textContent = isChanged ? (difference > 0 ? "+" : "−") + within(Math.abs(difference), error, 2) : "";
       change.className = sign ? (sign * difference < 0 ? "better" : "worse") : "";
@@ -157,8 +165,23 @@ function startWhatIf(data) {
     show();
   }
 
-  document.getElementById("what-if-reset").onclick = () => startFrom(section.querySelector(".start").textContent);
-  addEventListener("chosen", ({ detail }) => startFrom(detail));
+  // Browsers differ in what they put back after Back, so the page keeps the design itself.
+  const startId = () => section.querySelector(".start").textContent;
+  const remember = () => history.replaceState({ whatIf: [startId(), [...design.values()], section.classList.contains("moved")] }, "");
+  addEventListener("pageshow", () => {
+    if (!history.state?.whatIf) return;
+    const [id, values, isMoved] = history.state.whatIf;
+    const fits = ({ values: levels }, i) => (levels ? levels.includes(values[i]) : typeof values[i] === "number");
+    if (id !== startId()) choose(id);
+    if (!isMoved || !data.variables.every(fits)) return; // the file may have been written anew
+    setters.forEach((set, i) => set(values[i]));
+    section.classList.add("moved");
+    show();
+    remember();
+  });
+  section.addEventListener("change", remember);
+  document.getElementById("what-if-reset").onclick = () => (startFrom(startId()), remember());
+  addEventListener("chosen", ({ detail }) => (startFrom(detail), remember()));
   startFrom(data.designs[0][0]);
 }
 

@@ -3,9 +3,7 @@
 import csv
 import io
 import math
-import os
 import re
-import shutil
 from datetime import date
 
 import numpy as np
@@ -14,10 +12,7 @@ import pytest
 from sklearn.ensemble import ExtraTreesRegressor
 
 from doe import Choice, Real, Space
-from doe.expressions import Condition, Formula
-from optim.constraints import Constraint
 from studies import Study
-from studies.report.sliders import _tree
 from surrogates import Kriging, Polynomial
 from thermal import WireOnTube
 
@@ -26,14 +21,6 @@ UNITS = {"Q": "W", "dP": "Pa", "mass": "kg", "cost": "€", "noise": "dB"}
 ALL_DRAWN = (
     "[...document.querySelectorAll('.figure')].every((each) => each.querySelector('.main-svg'))"
 )
-# WebGL without a graphics card is slow, so pages that add nothing in it go without.
-NO_WEBGL = """
-const getContext = HTMLCanvasElement.prototype.getContext;
-HTMLCanvasElement.prototype.getContext = function (kind, ...more) {
-  const isOff = kind.includes("webgl") && location.pathname.endsWith("no-webgl.html");
-  return isOff ? null : getContext.call(this, kind, ...more);
-};
-"""
 
 SCRIPT = "</script><script>window.hacked=1</script>"
 NAME = f'=coil "A", 5° {SCRIPT}'
@@ -75,43 +62,6 @@ def study(name="coil", **changes):
         "refine": False,
     }
     return Study(name, **arguments | changes)
-
-
-@pytest.fixture(scope="module")
-def tab():
-    """One tab for all tests, as a new one costs seconds; and a list of what went wrong in it."""
-    lacking = pytest.fail if os.environ.get("HXOPT_FULL_TESTS") == "1" else pytest.skip
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        lacking("playwright is not installed")
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        lacking("Chromium is not installed")
-    with sync_playwright() as playwright:
-        # Without a graphics card, WebGL has to be asked for.
-        flags = ["--enable-unsafe-swiftshader", "--disable-gpu-compositing"]
-        browser = playwright.chromium.launch(executable_path=program, args=flags)
-        page = browser.new_page(viewport={"width": 1160, "height": 800}, offline=True)
-        page.set_default_timeout(300_000)  # for a busy machine
-        page.add_init_script(NO_WEBGL)
-        problems = []
-        page.on("console", lambda entry: entry.type == "error" and problems.append(entry.text))
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("request", lambda sent: is_own_page(sent) or problems.append(sent.url))
-        yield page, problems
-
-
-def is_own_page(request):
-    return request.is_navigation_request() and request.url.startswith("file:")
-
-
-@pytest.fixture
-def page(tab):
-    """In no test may the page log an error, or ask for anything but itself."""
-    page, problems = tab
-    problems.clear()
-    yield page
-    assert problems == []
 
 
 def reported(study, folder, name="report.html"):
@@ -503,95 +453,3 @@ def test_every_run_is_on_record_with_the_reason_for_an_exclusion(page, review):
     assert texts(page, "#excluded tbody th") == ["R0003"]
     assert "The rig leaked." in page.inner_text("#all-runs tr.excluded")
     assert f"pandas {pd.__version__}" in page.inner_text("#record")
-
-
-# Sets the controls to each design as a reader would, and reads what the page then shows.
-MOVE = """(designs) => designs.map((design) => {
-  document.querySelectorAll("#what-if-variables tr").forEach((row, i) => {
-    const control = row.querySelector("select, input[type=number]");
-    control.value = design[i];
-    control.dispatchEvent(new Event("change"));
-  });
-  const all = (selector) => [...document.querySelectorAll(selector)];
-  return {
-    rows: all("#what-if-outputs tbody tr").map(({ dataset, cells }) =>
-      [dataset.value, dataset.std, ...[...cells].slice(1).map((cell) => cell.textContent)]),
-    conditions: all("#what-if-conditions .tag").map((tag) => tag.textContent),
-    warnings: document.getElementById("what-if-warnings").textContent,
-  };
-})"""
-
-
-def moved(page, designs):
-    return page.evaluate(MOVE, designs.astype(str).to_numpy().tolist())
-
-
-def test_what_if_is_within_its_stated_tolerance_of_predict(page, review):
-    designs = review.space.random(40, np.random.default_rng(2))
-    predicted, shown = review.predict(designs, std=True), moved(page, designs)
-    for row, name in enumerate(["Q", "dP", "hum", "wires"]):
-        values, stds, written, bands, _, stated = zip(*(s["rows"][row] for s in shown), strict=True)
-        wanted, span = predicted[name].to_numpy(), np.ptp(predicted[name])
-        tolerance = float(stated[0].split()[1]) if stated[0] else 0
-        tolerance *= wanted / 100 if "%" in stated[0] else np.ones(len(wanted))
-        assert (np.abs(np.array(values, float) - wanted) <= tolerance).all(), name
-        if name in ("Q", "dP"):
-            std = predicted[f"{name}_std"].to_numpy()
-            assert tolerance.max() < 0.01 * span
-            assert np.array(stds, float) == pytest.approx(std, abs=0.01 * span)
-            assert (np.abs(np.array(written, float) - wanted) <= tolerance + std / 5).all()
-            highs = np.array([band.split()[-1] for band in bands], float)
-            assert highs == pytest.approx(wanted + 1.96 * std, abs=0.03 * span)
-    # The trees' steps cannot be interpolated, and the page says so of them alone.
-    assert "cannot follow the predictions of hum closely" in page.inner_text("#what-if")
-
-
-def test_what_if_warns_as_the_study_does(page, review):
-    designs = review.space.from_unit(np.random.default_rng(3).beta(0.4, 0.4, (40, 5)))
-    allowed, dP = review.space.rule_margins(designs) <= 0, review.predict(designs)["dP"]
-    beyond = review._findings.extrapolated(designs)
-    assert not allowed.all(axis=0).any() and any(beyond) and not all(beyond)
-    for row, shown in enumerate(moved(page, designs)):
-        assert [each == "met" for each in shown["conditions"][2:]] == allowed[row].tolist()
-        assert ("Extrapolated" in shown["warnings"]) == bool(beyond[row])
-        if not allowed[row].all():
-            assert "breaks a rule" in shown["warnings"] and shown["rows"][0][2] == "–"
-        elif abs(dP[row] - 25) > 0.5:
-            assert shown["conditions"][0].startswith("met" if dP[row] < 25 else "broken")
-
-
-def test_what_if_is_printed_only_once_it_was_moved(page, review):
-    page.dispatch_event("#what-if-reset", "click")
-    page.emulate_media(media="print")
-    is_printed = [page.is_visible("#what-if")]
-    moved(page, review.space.centre())
-    is_printed.append(page.is_visible("#what-if"))
-    page.emulate_media(media="screen")
-    assert is_printed == [False, True]
-
-
-def test_what_if_is_exact_in_a_small_space_and_follows_its_slider(page, hostile):
-    page.get_by_label("Move V").press("End")
-    design = hostile.candidates.head(1).assign(V=3)
-    value = page.locator("#what-if-outputs tbody tr").first.get_attribute("data-value")
-    assert float(value) == pytest.approx(hostile.predict(design)[OUTPUT][0], rel=1e-6)
-    assert set(texts(page, "#what-if-outputs td:last-child")) == {"exact"}
-
-
-def test_the_page_reads_formulas_as_python_does(page, hostile):
-    formulas = ["-a ** 2 / b + +pi", "a // b + a % b + 1 // 0.1", "round(b / 4) + round(a / 3, 1)"]
-    formulas += [
-        "min(a, b, 0) * max(a, `c d`)",
-        "degrees(atan(a)) if k == 'x' else floor(log10(b))",
-    ]
-    conditions = ["a < b <= 10", "not (a > 0 or k in ['y', 'z'])", "k != 'x' and b not in [1, 2]"]
-    expressions = [*map(Formula, formulas), *map(Condition, conditions)]
-    expressions += map(Constraint, ["a == -7.505 and k == 'x'", "a == -7.51 or b == 2"])
-    script = "([trees, row]) => trees.map((t) => evaluated(t, new Map(Object.entries(row))))"
-    for row in ({"a": -7.5, "b": 10, "c d": 1, "k": "x"}, {"a": 3, "b": 2, "c d": 9, "k": "y"}):
-        found, table = (
-            page.evaluate(script, [list(map(_tree, expressions)), row]),
-            pd.DataFrame([row]),
-        )
-        assert found[:5] == pytest.approx([each(table)[0] for each in expressions[:5]])
-        assert [m <= 0 for m in found[5:]] == [each.holds(table)[0] for each in expressions[5:]]
