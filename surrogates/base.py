@@ -61,7 +61,7 @@ class Surface(RegressorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from surrogates import Polynomial
+        >>> from hxopt import Polynomial
         >>> Polynomial(1).fit([[0], [1], [2]], [1, 3, 5])
         Polynomial(degree=1)
         """
@@ -86,7 +86,7 @@ class Surface(RegressorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from surrogates import Polynomial
+        >>> from hxopt import Polynomial
         >>> Polynomial(1).fit([[0], [1], [2]], [1, 3, 5]).predict([[1.5]])
         array([4.])
         """
@@ -118,7 +118,7 @@ class Surface(RegressorMixin, BaseEstimator):
 
         Examples
         --------
-        >>> from surrogates import Polynomial
+        >>> from hxopt import Polynomial
         >>> Polynomial(1).fit([[0], [1], [2]], [1, 3, 5]).describe()
         'polynomial of degree 1, 2 terms'
         """

@@ -65,7 +65,7 @@ def cross_validate(
 
     Examples
     --------
-    >>> from surrogates import Polynomial
+    >>> from hxopt import Polynomial
     >>> x = np.linspace(0, 1, 10)
     >>> round(cross_validate(Polynomial(2), x[:, None], 1 + x**2).r2, 6)
     1.0
