@@ -73,7 +73,10 @@ def matched(table: Table, problem: Problem, level: str = TOP) -> pd.DataFrame:
     )
     marks = spelled(frame, "fidelity", problem.fidelities) if "fidelity" in frame else [None]
     if level == TOP and {*marks} - {*problem.fidelities}:  # a cheaper level need not give all
-        problem.check_outputs([str(name) for name in frame.columns], "the table")
+        given = [str(name) for name in frame.columns]
+        noisy = {*problem.noise, *problem.noise_columns, *problem.noise_columns.values()}
+        plain = noisy & {problem.split(name)[0] for name in given}  # the noise of Q is Q_hot's too
+        problem.check_outputs([*given, *sorted(plain)], "the table")
     elif not {*problem.required, *problem.run_outputs()} & {*frame.columns}:
         of = f" of {level!r}" if level else ""
         raise InputError(f"The table{of} has none of the outputs {problem.required}.")

@@ -303,3 +303,11 @@ def test_a_variable_may_be_named_as_an_output_at_a_condition(tmp_path):
 
     result = make(space=Space({"m_hot": Real(0, 1)}), model=model).run(tmp_path, progress=False)
     assert result.pareto["Q_hot"].to_numpy() == pytest.approx(17 * (1 + result.pareto["m_hot"]))
+
+
+def test_errors_that_are_named_plainly_are_found_at_each_condition(tmp_path):
+    table = pd.DataFrame(
+        {"x": 0.5, "Q_hot": [10, 20], "Q_sem_hot": [1, 2], "Q_mild": 30, "mass": 1}
+    )
+    best = make(model=None, noise={"Q": "Q_sem"}).tell(tmp_path, table).pareto.iloc[0]
+    assert (best["Q_hot"], best["Q_hot_std"]) == pytest.approx((12, 1.25**-0.5))
