@@ -135,8 +135,8 @@ def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
 
 
 def _needed(names: list[str], problem: Problem) -> list[str]:
-    """A formula of the baseline has no value until that is run, which is no fault of a run."""
-    return [name for name in names if name not in problem.relative]
+    """A formula of the baseline or of a statistic gets its value later; no run lacks it."""
+    return [name for name in names if name not in [*problem.relative, *problem.random]]
 
 
 def _is_partial(table: pd.DataFrame, outputs: list[str]) -> pd.Series:
@@ -396,7 +396,7 @@ def verified_designs(
         if error in outputs:
             means[name], means[error] = _weighted_mean(results[name], results[error], designs)
     if problem and problem.noise_columns:
-        means = problem.derive(means, but=problem.relative)
+        means = problem.derive(means, but=[*problem.relative, *problem.random])
     return space.unseen(means)
 
 
