@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from optim.choosing import distinct
 from optim.evolution import explore
 from optim.feasibility import probability_of_feasibility
 from optim.functions import LEAST_CHANCE, Forecast, Forecaster, as_function, propagate
@@ -115,13 +116,15 @@ class Front:
         return self.rated(self._sampled(results, finely=True))
 
     def nearest(self) -> pd.DataFrame:
-        """Return runs and predictions, those that are nearest to feasible first."""
+        """Return a few runs and predictions, those that are nearest to feasible first."""
+        column = self.column("p_feasible")
 
         def nearest(table: pd.DataFrame, chance: str) -> pd.DataFrame:
             return table.iloc[np.lexsort([-table[chance], self.goals.violation(table)])[:_NEAREST]]
 
         predicted = self._flagged(self._forecast(nearest(self._predicted, _CHANCE)))
-        return nearest(joined(self.verified, predicted), self.column("p_feasible"))
+        few = distinct(nearest(joined(self.verified, predicted), column), self.space)
+        return nearest(self.propagation.fine(few), column) if self.propagation else few
 
     def stds(self, table: pd.DataFrame) -> np.ndarray:
         """Return the standard deviation of each objective, a column each."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from optim.choosing import choose, distinct
+from optim.choosing import choose
 from optim.functions import LEAST_CHANCE
 from optim.pareto import pareto_front
 from studies.modelling.front import Front, joined
@@ -21,7 +21,7 @@ def candidates(front: Front) -> pd.DataFrame:
     """
     runs = _best_runs(front)
     if not (len(runs) or len(front.designs)):
-        return distinct(front.nearest(), front.space).assign(role=NEAREST)
+        return front.nearest().assign(role=NEAREST)
     if len(runs) and makes_runs(front):
         return joined(runs, _next_runs(front, runs))
     chosen = _choose(front, front.designs)
