@@ -1,6 +1,7 @@
 """Formulas and comparisons typed by users, run on whole columns without `eval`."""
 
 import ast
+import contextlib
 import operator
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -32,7 +33,7 @@ _OF_ONE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "radians", "degrees")},
 }
 _OF_MANY = {"min": np.minimum, "max": np.maximum}
-_FUNCTIONS = (*_OF_ONE, *_OF_MANY, "baseline")
+_FUNCTIONS = (*_OF_ONE, *_OF_MANY, "mean", "at", "baseline")
 _CONSTANTS = {"pi": np.pi}
 _LONGEST_TEXT = 2000
 _ROUNDING = 1e-12  # so that 0.3 >= 3 * 0.1 holds
@@ -110,6 +111,18 @@ class _Parsed:
         typed = ast.get_source_segment(self._source, node) or node.id
         return self._quoted.get(typed, typed)
 
+    def _column(self, node: ast.expr) -> str | None:
+        """Return the column that a name stands for, or a feature of a profile, such as max(T)."""
+        match node:
+            case ast.Name():
+                return self._name(node)
+            case ast.Call(ast.Name(id="min" | "max" | "mean" as kind), [ast.Name() as name], []):
+                return f"{kind} of {self._name(name)}"
+            case ast.Call(ast.Name(id="at"), [ast.Name() as name, place], []):
+                with contextlib.suppress(ValueError, TypeError):
+                    return f"value at {float(ast.literal_eval(place)):.12g} of {self._name(name)}"
+        return None
+
     def _value(self, node: ast.expr) -> _Compiled:
         match node:
             case ast.Constant(value=str() as text):
@@ -121,8 +134,7 @@ class _Parsed:
                 if name not in self.constants:
                     self.constants.append(name)
                 return lambda columns: _as_array(columns.get(name, _CONSTANTS[name]))
-            case ast.Name():
-                column = self._name(node)
+            case _ if column := self._column(node):
                 if column not in self.names:
                     self.names.append(column)
                 return lambda columns: _as_array(columns[column])
@@ -153,10 +165,11 @@ class _Parsed:
             return lambda _: arguments[0](self.baseline_values())
         if name == "round":
             raise self._refusal("write round(x), or round(x, 2) for two decimals")
+        if name in ("mean", "at"):
+            raise self._refusal("write mean(T), or at(T, 2.5) with a number, for a profile T")
         if name in _FUNCTIONS:
-            raise self._refusal(
-                f"{name} takes {'two values or more' if name in _OF_MANY else 'one value'}"
-            )
+            takes = "two values or more, or a profile" if name in _OF_MANY else "one value"
+            raise self._refusal(f"{name} takes {takes}")
         raise self._refusal(f"no function {name!r}. {suggestion(name, _FUNCTIONS)}")
 
     def _test(self, node: ast.expr) -> _Compiled:

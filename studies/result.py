@@ -239,6 +239,36 @@ class Result:
         """
         return self._findings.predict(designs, std)
 
+    def profile(self, name: str, design: Mapping[str, Any] | str) -> pd.DataFrame:
+        """Return a profile of one design: that of its run, or else as predicted.
+
+        Parameters
+        ----------
+        name : str
+            An output that is a pandas Series or a 1-D array.
+        design : str or dict
+            A design's id, a run's name, "baseline", or a value for each variable.
+
+        Returns
+        -------
+        DataFrame
+            On the abscissa, with `name` and ``<name>_std``, which is 0 for a run.
+            ``attrs["run"]`` names that run, and is empty for a prediction.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from hxopt import Integer, Space, Study
+        >>> def pin(d):
+        ...     return {"Q": d, "T": d[:, None] * [3, 2, 1]}
+        >>> space, settings = Space({"d": Integer(1, 4)}), {"vectorized": True, "surrogate": None}
+        >>> study = Study("pin", space, model=pin, maximize=["Q"], **settings)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     study.run(folder, progress=False).profile("T", {"d": 2})["T"].tolist()
+        [6.0, 4.0, 2.0]
+        """
+        return self._findings.profile(name, design)
+
     def rank(self, weights: Mapping[str, float]) -> pd.DataFrame:
         """Rank the front by TOPSIS.
 
@@ -381,7 +411,8 @@ class Result:
         ----------
         kind : str, default "front"
             "front", "parallel", "validation", "contour", "curves", "sensitivity",
-            "local_sensitivity", "history" or "runs".
+            "local_sensitivity", "history", "runs", or "profile", which takes a profile's name and
+            a design's id.
         *names : str
             The outputs and variables to show; the output first, where the figure is of one. By
             default, the objectives and the most influential variables.

@@ -1,5 +1,6 @@
 """A study as the user wrote it, checked and split into plain data and code."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -21,6 +22,7 @@ from studies.problem.builtin import BuiltIn
 from studies.problem.fidelity import Fidelity
 from studies.problem.limits import check_limits
 from studies.problem.problem import Problem
+from studies.problem.profiles import profile_of
 from studies.problem.runs import TOP
 from studies.tables.intake import as_frame, by_level, matched
 from studies.uncertain_study import check_sampling, with_statistics, with_uncertain_inputs
@@ -107,6 +109,9 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         "purpose": study.purpose,
         "author": study.author,
     }
+    for name in goals.objectives:
+        if re.fullmatch(r"(min|max|mean|at)\(.+\)", name) and name not in frames.get(TOP, ()):
+            fields["derived"].setdefault(name, name)
     fields |= uncertainty
     fields |= with_statistics(study, fields, constraints, [*frames.get(TOP, ())])
     problem = Problem(**fields)
@@ -128,6 +133,9 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         for name, unit in table.attrs.get("units", {}).items():
             if unit and (name in names or study.model is None):
                 problem.units.setdefault(name, unit)
+    for name in problem.run_outputs():
+        if unit := problem.units.get(profile_of(name)):
+            problem.units.setdefault(name, unit)
     for name, column in problem.noise_columns.items():
         if unit := problem.units.get(name, problem.units.get(problem.split(name)[0])):
             problem.units[column] = unit

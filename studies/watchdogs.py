@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from hxopt.errors import InputError
 from studies.engine import Engine
+from studies.problem.profiles import scalars
 from studies.problem.runs import FIDELITY, TOP, Run, runs_table, succeeded
 
 _FALSE_START = 5  # first runs that fail alike before the study stops
@@ -63,7 +64,7 @@ class FalseStart:
 
 
 def _answers(run: Run, outputs: list[str]) -> bool:
-    return run.status == "ok" and not run.outputs.keys().isdisjoint(outputs)
+    return run.status == "ok" and not scalars(run.outputs, outputs).keys().isdisjoint(outputs)
 
 
 class IdleWorkers:

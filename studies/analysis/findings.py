@@ -17,6 +17,7 @@ from optim.functions import Forecaster, as_function
 from optim.pareto import running_volume
 from optim.reported_front import extrapolation
 from optim.sensitivity import sweeps
+from studies.analysis.profiles import Profiles
 from studies.analysis.screening_notes import screening_notes
 from studies.analysis.stored import StoredAnalysis
 from studies.analysis.uncertainty import spread_of
@@ -60,6 +61,7 @@ class Findings:
         self.quality = analysis.quality.set_index("output")
         self.validation, self.sensitivity = analysis.validation, analysis.sensitivity
         self.noise = dict((analysis.surfaces or {}).get("noise", {}))
+        self.profiles = Profiles(problem, snapshot.runs, self._screened.runs, analysis.profiles)
         self.fidelities = analysis.fidelities
         self.stopped, self.finished = snapshot.stopped, snapshot.finished
         notes = [] if self.finished else [UNFINISHED]
@@ -111,7 +113,8 @@ class Findings:
             hypervolume=shares.reindex(ended.index).ffill().fillna(0)
         )
 
-    def predict(self, designs: pd.DataFrame | Mapping[str, Any], std: bool = False) -> pd.DataFrame:
+    def checked(self, designs: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
+        """Return the variables of a user's designs, in the study's units."""
         if isinstance(designs, Mapping | pd.Series):
             values = dict(designs)
             designs = pd.DataFrame(values if any(map(np.ndim, values.values())) else [values])
@@ -123,10 +126,14 @@ class Findings:
             if variable.is_text:
                 known = dict.fromkeys([*variable.levels(), *self.runs[name]])
                 require_known(inputs[name].unique(), known, f"the column {name}")
+        return inputs.set_axis(frame.index)
+
+    def predict(self, designs: pd.DataFrame | Mapping[str, Any], std: bool = False) -> pd.DataFrame:
+        frame = self.checked(designs)
         stds = {self.std_column(name): name for name in self.outputs if std}
         if not len(frame):
             return pd.DataFrame(columns=[*self.outputs, *stds], dtype=float)
-        mean, spread, _ = self.forecaster(std, statistics=True)(inputs)
+        mean, spread, _ = self.forecaster(std, statistics=True)(frame.reset_index(drop=True))
         table = mean[self.outputs].assign(**{k: spread.get(name, 0.0) for k, name in stds.items()})
         return table.set_axis(frame.index)
 
@@ -135,6 +142,26 @@ class Findings:
         if self._surfaces is None:
             return [""] * len(designs)
         return extrapolation(self.space, designs, self._surfaces.training)
+
+    def design(self, design: Mapping[str, Any] | str) -> pd.DataFrame:
+        """Return one row with `design` and the variables, from an id, a run's name or values."""
+        if not isinstance(design, str):
+            return self.checked(self.space._completed(design)).assign(design="The design")
+        runs = self.runs.assign(design=self.runs["run"])
+        known = pd.concat([self.designs, self.baseline.assign(design="baseline"), runs])
+        require_known([design], known["design"], "design")
+        return known.loc[known["design"] == design, ["design", *self.space.names]].head(1)
+
+    def profile(self, name: str, design: Mapping[str, Any] | str) -> pd.DataFrame:
+        (curve,) = self.profiles.at(name, self.design(design))
+        if curve is None:
+            raise InputError(
+                f"This design has not been run, and {name} has no surface to predict it from. "
+                "Give a design that was run, or run the study with a surrogate."
+            )
+        table = pd.DataFrame({name: curve.y, f"{name}_std": curve.std}, index=curve.x)
+        table.attrs["run"] = curve.run
+        return table
 
     @property
     def surfaces(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From a study's runs to its analysis: fit quality, the front, candidates and sensitivity."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -16,6 +17,7 @@ from optim.goals import broken_constraints
 from studies.analysis.cautions import cautions
 from studies.analysis.levels import level_summary
 from studies.analysis.notes import both_answers, notes_on
+from studies.analysis.profiles import Profiles, add_profiles, unstored_notes
 from studies.analysis.quality import assess
 from studies.analysis.stored import METHOD, SENSITIVITY, StoredAnalysis
 from studies.analysis.uncertainty import spread_of, uncertainty_notes
@@ -28,6 +30,7 @@ from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
+from studies.problem.profiles import profile_names
 from studies.problem.runs import (
     PREDICTED,
     SUSPECT,
@@ -53,6 +56,8 @@ def analyse(
     """Analyse the runs; without `fit`, only for what they show by themselves, which is quick."""
     seen = screen_runs(snapshot.table(), snapshot.problem)
     problem, runs = with_baseline(snapshot.problem, seen.designs)
+    curves = profile_names(key for run in snapshot.runs for key in run.outputs)
+    problem = replace(problem, named_outputs=[k for k in problem.named_outputs if k not in curves])
     outputs = _reported_outputs(problem, at_level(runs))
     surfaces, unfitted = None, []
     if fit and problem.surrogates is not None:
@@ -105,6 +110,9 @@ def analyse(
         trusting = runs.assign(**{SUSPECT: False})
         refitted = surfaces and _fit(problem, snapshot, estimators, trusting, outputs)
         found.notes.append(both_answers(found, front, Front(problem, trusting, refitted, outputs)))
+    if surfaces:
+        add_profiles(found, Profiles(problem, snapshot.runs, seen.runs, {}), problem.space.names)
+    found.notes += unstored_notes(snapshot.runs)
     return found
 
 

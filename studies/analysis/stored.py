@@ -42,6 +42,7 @@ class StoredAnalysis:
     drawings: dict[str, Any] = field(default_factory=dict)  # of a model from another package
     spread: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the candidates, by their row
     statistics: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the nominal runs, roughly
+    profiles: dict[str, Any] = field(default_factory=dict)  # their surfaces, by name
     fitted: Surfaces | None = None  # not stored: a user's own regressor cannot be rebuilt
 
     @property

@@ -14,8 +14,6 @@ from studies.export.files import write_files
 from studies.export.text import table_rows, write_csv
 from studies.export.workbooks import _add_sheet, _book, _saved
 from studies.problem.problem import free_name
-from studies.tables import match_columns
-from studies.tables.intake import read_designs
 
 
 def rated(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
@@ -24,8 +22,7 @@ def rated(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
     predicted = findings.predict(table, std=True).reset_index(drop=True)
     if not len(table):
         raise InputError("The table has no rows. Give a row for each design.")
-    designs = read_designs(match_columns(table, space.names), findings._problem)
-    designs = designs.reset_index(drop=True)
+    designs = findings.checked(table).reset_index(drop=True)
     given = table.attrs.get("units", {})
     columns = {_heading(k, given.get(k)): table[k].to_numpy() for k in table.columns}
     added = {}

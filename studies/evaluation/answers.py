@@ -15,6 +15,7 @@ from typing import Any
 
 from hxopt.errors import InputError
 from hxopt.names import suggestion
+from studies.problem.profiles import as_points, profile_names, profile_of
 
 from .records import SolverError
 
@@ -36,16 +37,34 @@ def judge(
         cure = f"Return a dict of outputs by name, such as {{{example!r}: 1.5}}."
         return {}, f"The model returned {given}. {cure}", ()
     values = {str(name): value for name, value in answer.items()}
-    missing = tuple(name for name in required if name not in values)
+    needed = dict.fromkeys(
+        name if name in values else profile_of(name) or name for name in required
+    )
+    missing = tuple(name for name in needed if name not in values)
     faults = [f"The model gave no output {name!r}. {suggestion(name, values)}" for name in missing]
-    outputs = {}
+    outputs: dict[str, float] = {}
     for name, value in values.items():
         try:
-            outputs[name] = _number(magnitude(value, (units or {}).get(name)))
+            plain = magnitude(value, (units or {}).get(name))
+            outputs |= (points := as_points(name, value, plain)) or {name: _number(plain)}
+            if points and name in required:
+                raise InputError(
+                    f"is a profile, where one finite number is needed. Use max({name}), "
+                    f"min({name}), mean({name}) or at({name}, x); it is stored in any case."
+                )
         except InputError as error:
-            if name in required:
+            if name in needed:
                 faults.append(f"Output {name!r} {error}")
     return outputs, "\n".join(faults), missing
+
+
+def not_stored(answer: Any, outputs: Mapping[str, float]) -> tuple[str, ...]:
+    """Return the outputs of an answer that `judge` left out, but for a plain None or NaN."""
+    stored = {*outputs, *profile_names(outputs)}
+    given = answer.items() if outputs else ()
+    return tuple(
+        str(k) for k, v in given if str(k) not in stored and not isinstance(v, float | None)
+    )
 
 
 def magnitude(value: Any, unit: str | None) -> Any:

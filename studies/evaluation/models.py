@@ -24,6 +24,7 @@ from studies.evaluation.answers import describe_exception, judge, magnitude
 from studies.evaluation.records import run_folder
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
+from studies.problem.profiles import point_name, unstored
 from studies.problem.range_flags import RangeFlags
 from studies.problem.runs import TOP, Run, designs_table
 from studies.problem.signatures import accepted, keywords
@@ -228,7 +229,7 @@ def finished(run: Run, outcome: Outcome, problem: Problem) -> Run:
     return replace(
         run,
         status=status,
-        outputs=outcome.outputs,
+        outputs=outcome.outputs | unstored(outcome.unstored),
         error="\n".join(filter(None, [error, run.error and f"Earlier: {run.error}"])),
         seconds=outcome.seconds,
         attempts=run.attempts + outcome.attempts,
@@ -281,7 +282,10 @@ def _call(function: Any, designs: pd.DataFrame, problem: Problem) -> Batch:
         answer = function(**columns)
         if not hasattr(answer, "items"):
             return answer
-        return {name: _plain(name, values, problem) for name, values in answer.items()}
+        found: dict[str, Any] = {}
+        for name, values in answer.items():
+            found |= _columns(name, _plain(name, values, problem), len(designs))
+        return found
 
     try:
         with np.errstate(all="ignore"), RangeFlags() as flags:
@@ -298,6 +302,18 @@ def _call(function: Any, designs: pd.DataFrame, problem: Problem) -> Batch:
         errors, flagged = [""] * len(designs), flags.by_design(len(designs))
     numbers = table.select_dtypes(["number", "bool"]).astype(float)
     return Batch({name: numbers[name].to_numpy() for name in numbers}, errors, flagged)
+
+
+def _columns(name: str, values: Any, designs: int) -> dict[str, Any]:
+    """A table with a row for each design is a profile, along the names of its columns."""
+    array = np.asarray(values)
+    if array.dtype.kind in "fiub" and array.ndim == 2 and len(array) == designs:
+        along = pd.Index(getattr(values, "columns", range(array.shape[1])))
+        if len(along) > 1 and along.dtype.kind in "fiu":
+            whole = np.where(np.isfinite(array).all(axis=1, keepdims=True), array, np.nan)
+            return {point_name(name, i, float(x)): whole[:, i] for i, x in enumerate(along)}
+    is_text = array.dtype.kind in "US" or (array.size and isinstance(array.flat[0], str))
+    return unstored([name]) if array.ndim > 1 or is_text else {name: values}
 
 
 def _plain(name: str, values: Any, problem: Problem) -> Any:

@@ -56,10 +56,13 @@ class Outcome:
     ended: float | None = None
     warning: str = ""  # about the model, not about this run
     out_of_range: str = ""  # the flags of the thermal models that a function has called
+    unstored: tuple[str, ...] = ()  # outputs that are neither numbers nor profiles
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Outcome:
-        return cls(**{**fields, "missing": tuple(fields["missing"])})
+        return cls(
+            **fields | {name: tuple(fields.get(name, ())) for name in ("missing", "unstored")}
+        )
 
 
 @dataclass(frozen=True)

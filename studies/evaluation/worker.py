@@ -19,7 +19,7 @@ from typing import Any
 from studies.problem.range_flags import RangeFlags
 
 from . import journal
-from .answers import describe_exception, judge
+from .answers import describe_exception, judge, not_stored
 from .command import Command
 from .draws import Generators
 from .packing import Job
@@ -108,6 +108,7 @@ def _evaluate(
 ) -> Outcome:
     _enter(job.working_directory)  # the run before may have left it
     inputs, folder = attempt.task.inputs, run_folder(job.folder, attempt.task)
+    unstored: tuple[str, ...] = ()
     start, remarks, flags = time.perf_counter(), "", RangeFlags()
     try:
         try:
@@ -118,6 +119,7 @@ def _evaluate(
                 else:
                     answer = model(**inputs)
             outputs, fault, missing = judge(answer, job.required, job.units)
+            unstored = not_stored(answer, outputs)
         except (EvaluationError, InterruptedRunError, TerminatedError):
             raise
         except BaseException as error:  # sys.exit() in a model is a failed run too
@@ -132,4 +134,4 @@ def _evaluate(
         return attempt.conclude("interrupted", str(error), time.perf_counter() - start)
     status = "failed" if fault else "ok"
     outcome = attempt.conclude(status, fault or remarks, seconds, outputs, missing)
-    return replace(outcome, out_of_range=flags.by_design()[0])
+    return replace(outcome, out_of_range=flags.by_design()[0], unstored=unstored)

@@ -53,7 +53,7 @@ _DEFINITIONS = {
 
 
 class UnsupportedError(Exception):
-    """A formula needs more than the values of one design, as max of a profile does."""
+    """A formula uses a name or a function that the program lacks."""
 
 
 @dataclass
@@ -130,13 +130,13 @@ class Program:
             self.texts.append(text)
         return float(self.texts.index(text))
 
-    def _named(self, expression: Formula | Condition, node: ast.Name) -> Tree:
-        name = expression._name(node)
+    def _named(self, expression: Formula | Condition, node: ast.expr) -> Tree:
+        name = expression._column(node) or ""
         if name not in self.names and name != "pi":
             raise UnsupportedError(name)
         return self.names.get(name, math.pi)
 
-    def _walk(self, node: ast.expr, named: Callable[[ast.Name], Tree], source: Any) -> Tree:
+    def _walk(self, node: ast.expr, named: Callable[[Any], Tree], source: Any) -> Tree:
         def walk(part: ast.expr) -> Tree:
             return self._walk(part, named, source)
 
@@ -146,6 +146,8 @@ class Program:
             case ast.Constant(int() | float() as number):
                 return min(float(number), 1e308)
             case ast.Name():
+                return named(node)
+            case ast.Call() if source and source._column(node):
                 return named(node)
             case ast.Call(ast.Name(id="baseline")):
                 value = np.asarray(source._value(node)({})).item()

@@ -21,6 +21,7 @@ from doe.variables import Variable
 from hxopt.errors import InputError
 from hxopt.names import require_known
 from optim import Goals
+from studies.problem.profiles import profile_names, profile_of, scalars
 from studies.problem.uncertain import from_tolerances
 from studies.problem.units import has_true_zero, is_temperature
 from surrogates.parameters import decode, encode
@@ -296,6 +297,9 @@ class Problem:
 
     def check_outputs(self, given: list[str], source: str) -> None:
         """Refuse a name that is neither a variable, nor derived, nor among `given`."""
+        profiles, given = profile_names(given), list(scalars(dict.fromkeys(given, 0.0), []))
+        given += [f"{kind} of {name}" for name in profiles for kind in ("max", "min", "mean")]
+        given += [name for name in self.run_outputs() if profile_of(name) in profiles]
         known = list(dict.fromkeys([*self.at_conditions(given), *self.derived, *self.space.names]))
         uses = {"maximize": self.goals.maximize, "minimize": self.goals.minimize}
         uses |= {f"the constraint {each}": each.names for each in self.goals.conditions}

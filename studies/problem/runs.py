@@ -12,6 +12,7 @@ from doe import Space
 from hxopt.errors import InputError
 from studies.problem.builtin import joined
 from studies.problem.problem import RESERVED, Problem, free_name
+from studies.problem.profiles import profile_of, scalars
 
 # Columns for our own use. The mark keeps them apart from every name that a user may choose.
 CONDITION, FIDELITY, COST = "@condition", "@fidelity", "@cost"
@@ -96,7 +97,9 @@ class Snapshot:
 def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
     """Return a row per run. One that lacks a required output shows as failed, but is usable."""
     space = problem.space
-    outputs = pd.DataFrame([run.outputs for run in runs], index=range(len(runs)), dtype=float)
+    features = [name for name in problem.run_outputs() if profile_of(name)]
+    rows = [scalars(run.outputs, features) for run in runs]
+    outputs = pd.DataFrame(rows, index=range(len(runs)), dtype=float)
     outputs = outputs.rename(columns={name: f"{name}_value" for name in RESERVED})
     named = problem.run_outputs() + ([] if problem.conditions else list(problem.derived))
     others = [name for name in outputs.columns if name not in named + space.names]
@@ -124,8 +127,8 @@ def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
         )
     is_partial = _is_partial(table, named)
     for condition in problem.conditions:
-        rows = (table[CONDITION] == condition) & ~is_partial
-        _flag_gaps(table, problem.run_outputs(condition), rows)
+        own = (table[CONDITION] == condition) & ~is_partial
+        _flag_gaps(table, problem.run_outputs(condition), own)
     # The budget counts designs, also after conditions have come or gone.
     shares = {level: problem.run_cost(level) for level in [TOP, *problem.fidelities]}
     is_charged = (table[COST] != 0) & table[FIDELITY].isin(shares)

@@ -7,6 +7,7 @@ from hxopt.errors import InputError
 from hxopt.names import require_known
 from studies.report import evidence
 from studies.report.explorer import Explorer
+from studies.report.profiles import profile_figures
 from studies.report.responses import Responses
 from studies.report.scatter import Scatter
 from studies.report.style import Figure
@@ -29,6 +30,7 @@ _KINDS = {
     "sensitivity": ("one output", 1),
     "local_sensitivity": ("one output", 1),
     "history": ("no names", 0),
+    "profile": ("a profile and a design's id", 2),
     "runs": ("two variables or outputs", 2),
 }
 
@@ -59,6 +61,10 @@ def _draw(summary: Summary, kind: str, names: Sequence[str], where: str) -> Figu
         raise InputError(f"No run of {result.name!r} has given a result yet: see result.runs.")
     if kind == "front":
         return Scatter(summary).front(*front_axes(summary, names))
+    if kind == "profile":
+        name = names[0] if names else next(iter(result.profiles.of_runs), "")
+        design = result.design(names[1]) if names[1:] else result.candidates.head(1)
+        return profile_figures(summary, name, design)[0]
     if kind == "parallel":
         return Explorer(summary).parallel(*names)
     if kind == "history":

@@ -7,11 +7,13 @@ from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from studies.report import evidence
 from studies.report.explorer import Explorer
 from studies.report.figures import MOST_CURVES, front_axes
 from studies.report.pictures import MOST_PICTURES, pictures
+from studies.report.profiles import profile_figures
 from studies.report.responses import Pair, Responses
 from studies.report.scatter import Scatter
 from studies.report.sliders import sliders_of
@@ -44,6 +46,12 @@ class Gallery:
         self.pictures = pictures(summary, self.explorer.designs, geometry, fixed)
         designs = self.explorer.designs.head(MOST_PICTURES)
         self.sliders = sliders_of(summary, designs)
+        self.profiles = list(self.result.profiles.of_runs) if summary.lead else []
+        if self.profiles:
+            shown = pd.concat([self.result.candidates, designs]).drop_duplicates("design")
+            self.menus["profile"] = shown["design"].tolist()
+            for index, name in enumerate(self.profiles):
+                self.figures[f"profile-{index}"] = profile_figures(summary, name, shown)
         if len(summary.failed):
             self.figures["runs"] = scatter.runs(*summary.run_axes()[:2])
 

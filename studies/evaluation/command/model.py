@@ -50,8 +50,9 @@ class Command:
         The name of a JSON file or a table that the program writes; or a function of `(folder)` or
         `(folder, design)` that returns the outputs; or, by output name, one of: a regular
         expression for standard output, a pair `(file, expression)`, or a dict with `file`,
-        `column` or `pattern`, and `mean` to average the last rows. A file may be a glob, of which
-        the last match by number counts.
+        `column` or `pattern`, and `mean` to average the last rows, or `along` to read the whole
+        column as a profile along another. A file may be a glob, of which the last match by number
+        counts.
     templates : list or dict, optional
         Files to copy to the run's folder with their placeholders filled: a list of paths, or a
         mapping from names in the run's folder to paths. A path may be a folder.

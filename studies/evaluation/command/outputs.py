@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 import re
+import reprlib
 import statistics
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -13,13 +14,14 @@ from typing import Any
 from hxopt.errors import InputError
 from hxopt.names import suggestion
 from studies.evaluation.records import SolverError
+from studies.problem.profiles import Profile, as_points, profile_of
 
 from . import solver_files
 from .case_files import inside_run_folder
 from .functions import call
 from .run_folder import STDOUT, RunFolder
 
-_KEYS = ("file", "pattern", "column", "mean")
+_KEYS = ("file", "pattern", "column", "mean", "along")
 
 
 class Reading(dict[str, Any]):
@@ -55,6 +57,11 @@ def _parse_entry(name: str, entry: Any, others: Collection[str]) -> Any:
         parsed["pattern"] = file_and_pattern(entry["pattern"], f"Output {name!r}")[1]
     elif "pattern" in entry or "file" not in entry or not isinstance(entry.get("column", ""), str):
         raise InputError(f"Output {name!r} needs a pattern, or a file and the name of a column.")
+    if "along" in entry and ({"pattern", "mean"} & {*entry} or not isinstance(entry["along"], str)):
+        raise InputError(
+            f"Output {name!r}: along takes the column of a profile's abscissa, and goes with "
+            "neither pattern nor mean."
+        )
     if "mean" in entry:
         mean = entry["mean"]
         is_count = isinstance(mean, numbers.Integral) and int(mean) > 1
@@ -106,12 +113,16 @@ def read(
         try:
             values.update(_read_one(name, _fields(entry), folder))
         except SolverError as error:
-            if {name, f"{name}_spread"} & set(required) or not required:
+            if {name, f"{name}_spread"} & {*required, *map(profile_of, required)} or not required:
                 raise
             remarks.append(f"Output {name} was not found: {error}")
         else:
-            if not (isinstance(values[name], numbers.Real) and math.isfinite(values[name])):
-                remarks.append(f"Output {name} is {values[name]!r}, which is no finite number.")
+            value = values[name]
+            is_number = isinstance(value, numbers.Real) and math.isfinite(value)
+            if not (is_number or as_points(name, value, value)):
+                remarks.append(
+                    f"Output {name} is {reprlib.repr(value)}, which is no finite number."
+                )
     values.remarks = "\n".join(remarks)
     return values
 
@@ -132,7 +143,7 @@ def _read_whole(folder: RunFolder, pattern: str) -> Reading:
 
 def _read_one(name: str, entry: dict[str, Any], folder: RunFolder) -> dict[str, Any]:
     mean = entry.get("mean", 1)
-    last = None if isinstance(mean, float) else int(mean)
+    last = None if isinstance(mean, float) or "along" in entry else int(mean)
     found, faults = {}, []
     for file in folder.latest(entry["file"]):
         try:
@@ -166,6 +177,12 @@ def _series(
             return series
         raise SolverError(f"Nothing in {file} matches '{entry['pattern']}', for output {name}.")
     rows, column = solver_files.rows(folder, file, last), entry.get("column", name)
-    if column not in rows[-1]:
-        raise SolverError(f"{file} has no column {column!r}. {suggestion(column, rows[-1])}")
-    return [row.get(column, math.nan) for row in rows]
+    for each in (column, entry.get("along", column)):
+        if each not in rows[-1]:
+            raise SolverError(f"{file} has no column {each!r}. {suggestion(each, rows[-1])}")
+    values = [row.get(column, math.nan) for row in rows]
+    if "along" not in entry:
+        return values
+    along = [row.get(entry["along"], math.nan) for row in rows]
+    is_json = isinstance(values[0], list) and isinstance(along[0], list)
+    return [Profile(along[0], values[0]) if is_json else Profile(along, values)]

@@ -64,4 +64,13 @@ for (const frame of frames) {
     frame.on("plotly_click", ({ points }) => points[0].customdata && choose(points[0].customdata)),
   );
 }
+const profileMenu = document.getElementById("menu-profile");
+if (profileMenu) {
+  profileMenu.addEventListener("change", ({ isTrusted }) => isTrusted && choose(profileMenu.value));
+  addEventListener("chosen", ({ detail }) => {
+    if (profileMenu.value === detail || ![...profileMenu.options].some(({ value }) => value === detail)) return;
+    profileMenu.value = detail;
+    profileMenu.dispatchEvent(new Event("change"));
+  });
+}
 if (stored.content.pictures) startPictures(stored.content.pictures);

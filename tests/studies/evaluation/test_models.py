@@ -49,7 +49,7 @@ def test_every_numeric_scalar_is_kept_and_the_rest_ignored():
         ({"Q": -np.inf}, "'Q' is infinite"),
         ({"Q": 10**400}, "'Q' is infinite"),
         ({"Q": "high"}, "'Q' is 'high'"),
-        ({"Q": [1, 2]}, "'Q' is [1, 2]"),
+        ({"Q": [1, 2]}, "'Q' is a profile"),
         ({"Q": np.ma.masked}, "'Q' is masked"),
         ({"Q": np.ma.array([7.0], mask=True)}, "'Q' is masked"),
         ({"Q": np.ma.array(7.0, mask=True)}, "'Q' is masked"),
