@@ -55,7 +55,7 @@ def measure(name, folder):
     with warnings.catch_warnings(action="ignore"):
         file = result.export_surfaces("python", folder / "surfaces.py")
     seconds, start = time.process_time() - start, time.process_time()
-    page = Form(result._findings, *_EFFORT).predict(designs)
+    page = Form(result._findings, _EFFORT).predict(designs)
     print(
         f"{name}: {len(result.space)} variables; {file.stat().st_size / 1e3:.0f} kB in "
         f"{seconds:.1f} CPU s; the page in {time.process_time() - start:.1f}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from doe import Choice, Integer
-from studies.portable.form import CHECKS, Form, Output, bounds
+from studies.portable.form import Form, Output, bounds
 
 
 def printable(text: Any) -> str:
@@ -91,7 +91,7 @@ class About:
             "",
             "The held-out RMSE is the error of the study's surface against runs that it never saw.",
             "The difference is that of this file from the study's own prediction, and comes on",
-            f"top. 99 % of {CHECKS:,} random designs were within it.",
+            f"top. 99 % of {self.form.effort.checks:,} random designs were within it.",
         ]
         if findings.random:
             lines.append(

@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 
 _MOST_TERMS = 170
 _MOST_TUNED = 250  # centres; with more, the axes stay as they are
-_ROWS_PER_UNKNOWN, _FEWEST_ROWS, _HELD_BACK = 5, 800, 1500
+_ROWS_PER_UNKNOWN, _FEWEST_ROWS = 5, 800
 _STRAIGHT = 1e-3  # a smaller bend is none, as its formula would lose digits
 _STEP = 1e-5  # of a bend, for derivatives
 _AIM = 0.5  # share of the tolerance, which leaves room for the formulas on top
@@ -114,10 +114,6 @@ class Expansion:
         return np.log(total), np.r_[by_bends / _STEP, by_output_bend, by_metric.ravel()]
 
 
-def rows_needed(centres: int) -> int:
-    return _ROWS_PER_UNKNOWN * (centres + _MOST_TERMS) + _HELD_BACK
-
-
 def fit_expansion(
     u: np.ndarray,
     y: np.ndarray,
@@ -132,7 +128,7 @@ def fit_expansion(
     `log_bends` make the inputs, and last the output, logarithmic. The rows are in random order.
     `steps` bounds the effort of tuning.
     """
-    rng, d, usable = np.random.default_rng(0), u.shape[1], max(len(u) - _HELD_BACK, len(u) // 2)
+    rng, d, usable = np.random.default_rng(0), u.shape[1], 4 * len(u) // 5
 
     def rows(each: Expansion, fewest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         unknowns = len(each.factors) + len(each.centres)

@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from doe import Choice, Integer, Real, Space
 from doe.expressions import Condition, quote_names
 from hxopt.errors import InputError
-from studies.portable.expansion import Expansion, fit_expansion, rows_needed
+from studies.portable.expansion import Expansion, fit_expansion
 from studies.portable.program import Program, Tree, UnsupportedError, constant
 from surrogates.base import one_thread
 
@@ -19,12 +19,18 @@ if TYPE_CHECKING:
     from studies.analysis.findings import Findings
 
 SHARE_OF_RMSE = 0.2  # the target for the difference from `predict`, at 99 % of designs
-CHECKS = 2000
 RULE_ROUNDING = 1e-6  # a design's values are rounded, so an equality holds only this closely
 _SHARE_OF_RANGE = 0.005  # the target where there is no held-out error
 _ROUNDING = 1e-7  # the least target, as a share of the range
 _SHARE_OF_VALUE = 0.005  # aimed at as well, so that the small end of a wide range stays useful
 _ON_BOUNDS = 0.05  # of the values at each bound, where the best designs often lie
+
+
+class Effort(NamedTuple):
+    centres: int = 1600  # at most, for each output
+    steps: int = 150  # of tuning
+    rows: int = 11000  # designs to fit to
+    checks: int = 2000  # further designs, at which the difference is measured
 
 
 class NoPredictionsError(InputError):
@@ -53,19 +59,21 @@ class Form:
     `outputs` has the objectives first, and none of the statistics under uncertainty. The step
     `outside` is 0 within the space, else the number from 1 of the first variable beyond its
     bounds, or one past the last for a broken rule.
-    `most_centres` and `steps` bound the effort for each output.
     """
 
-    def __init__(self, findings: "Findings", most_centres: int = 1600, steps: int = 150) -> None:
+    def __init__(self, findings: "Findings", effort: Effort | None = None) -> None:
         self.findings, self.space, self.program = findings, findings.space, Program()
-        self._effort = most_centres, steps
+        self.effort = effort = effort or Effort()
         self._add_variables()
-        rng, forecaster = np.random.default_rng(0), findings.forecaster()
+        rng = np.random.default_rng(0)
         has_surfaces = bool(len(findings.quality))
-        self.drawn = _sample(self.space, rows_needed(most_centres), rng, has_surfaces)
-        self.sample = forecaster(self.drawn).mean
-        checks = self.space.random(CHECKS, rng)
-        predicted = forecaster(checks).mean
+        self.drawn = _sample(self.space, effort.rows, rng, has_surfaces)
+        checks = self.space.random(effort.checks, rng)
+        # A small space repeats its designs, and a model may be slow.
+        designs = pd.concat([self.drawn, checks], ignore_index=True)
+        numbers = designs.groupby(self.space.names, sort=False).ngroup()
+        table = findings.forecaster()(designs[~numbers.duplicated()]).mean.iloc[numbers]
+        self.sample, predicted = table.iloc[: effort.rows], table.iloc[effort.rows :]
         names = list(dict.fromkeys([*findings.goals.objectives, *findings.outputs]))
         names = [name for name in names if name not in findings.random]
         modelled = [k for k in names if k not in [*self.space.names, *findings.exact_outputs]]
@@ -98,7 +106,7 @@ class Form:
         target = SHARE_OF_RMSE * rmse if np.isfinite(rmse) else _SHARE_OF_RANGE * span
         return float(max(target, _ROUNDING * span, 1e-12 * self.sample[name].abs().max(), 1e-300))
 
-    def approximate(self, values: np.ndarray, target: float, effort: tuple[int, int]) -> Tree:
+    def approximate(self, values: np.ndarray, target: float, effort: Effort) -> Tree:
         """Return a step that follows the values at the first rows of `drawn`."""
         rows = np.flatnonzero(np.isfinite(values))
         y = values[rows]
@@ -112,7 +120,7 @@ class Form:
         log_bends = np.array([*(bend for _, bend in self._axes), _log_bend(low, y.max())])
         with one_thread():
             found = fit_expansion(
-                u[rows], (y - low) / span, tolerance / span, runs, log_bends, *effort
+                u[rows], (y - low) / span, tolerance / span, runs, log_bends, *effort[:2]
             )
         return self.program.step(self._expanded(found, low, span))
 
@@ -174,7 +182,7 @@ class Form:
                     self.program.steps.append(tree)  # a step of its own, which a page can overwrite
                     return ["v", len(self.program.steps) - 1]
         self.fitted.append(name)
-        return self.approximate(values, self.target(name), self._effort)
+        return self.approximate(values, self.target(name), self.effort)
 
     def _expanded(self, found: Expansion, low: float, span: float) -> Tree:
         program, calculate, terms = self.program, self.program.calculate, len(found.factors)

@@ -11,15 +11,16 @@ from optim.constraints import EQUALITY_TOLERANCE
 from optim.reported_front import FAR_FROM_RUNS, reach_of_runs
 from optim.ties import ties
 from studies.analysis.digits import significant
-from studies.portable.form import CHECKS, Form, NoPredictionsError
+from studies.portable.form import Effort, Form, NoPredictionsError
 from studies.problem.builtin import BuiltIn
 from studies.problem.runs import FAILED
 from studies.report.summary import Summary, records
 
 ROUGH = 0.03  # a tolerance above this share of an output's range gets a warning
-# Centres, and steps of tuning: less than for an export, as a report is written again and again.
-_EFFORT, _EFFORT_OF_BAND = (480, 40), (200, 10)
-_BAND_ROWS = 2500
+# Less than for an export, as a report is written again and again.
+_EFFORT = Effort(centres=400, steps=40, rows=3000, checks=500)
+_EFFORT_OF_BAND = Effort(centres=200, steps=10, rows=2000)
+_REMARKED = 1000  # designs, whose remarks stand for those near them
 _MOST_RUNS = 1000
 
 
@@ -28,14 +29,12 @@ def sliders_of(summary: Summary, designs: pd.DataFrame) -> "Sliders | None":
     if not (summary.lead and summary.can_predict):
         return None
     try:
-        return Sliders(summary, Form(summary.result, *_EFFORT), designs)
+        return Sliders(summary, Form(summary.result, _EFFORT), designs)
     except NoPredictionsError:
         return None
 
 
 class Sliders:
-    checks = CHECKS
-
     def __init__(self, summary: Summary, form: Form, designs: pd.DataFrame) -> None:
         self.summary, self.result, self.form = summary, summary.result, form
         self.space, exact = self.result.space, self.result.exact_outputs
@@ -87,9 +86,11 @@ class Sliders:
         margins = [program.margin(each, EQUALITY_TOLERANCE) for each in self._constraints]
         steps = [program.step(tree)[1] for tree in [*margins, *form.rules]]
         bands = self._bands()
-        codes, remarks = pd.factorize(
-            pd.Series(zip(self._remarks(form.drawn), (~form.is_known).tolist(), strict=True))
+        rows = np.flatnonzero(~form.drawn.duplicated())[:_REMARKED]
+        pairs = zip(
+            self._remarks(form.drawn.iloc[rows]), (~form.is_known[rows]).tolist(), strict=True
         )
+        codes, remarks = pd.factorize(pd.Series(pairs))
         has_remarks = any(map(any, remarks))
         return {
             "steps": program.steps,
@@ -106,7 +107,7 @@ class Sliders:
             "reach": reach_of_runs(runs) if len(runs) > 1 else 0,
             "far": FAR_FROM_RUNS,
             "ties": [tie._asdict() for tie in ties(space, self._runs)],
-            "sample": _packed(space.coordinates(form.drawn)) if has_remarks else "",
+            "sample": _packed(space.coordinates(form.drawn.iloc[rows])) if has_remarks else "",
             "remarks": remarks.tolist(),
             "remark_of": codes.tolist() if has_remarks else [],
         }
@@ -126,7 +127,7 @@ class Sliders:
         form = self.form
         if not self.summary.fits:
             return {}
-        stds = self.result.forecaster(std=True)(form.drawn.head(_BAND_ROWS)).std
+        stds = self.result.forecaster(std=True)(form.drawn.head(_EFFORT_OF_BAND.rows)).std
         return {
             name: form.approximate(stds[name], form.target(name), _EFFORT_OF_BAND)[1]
             for name in form.fitted

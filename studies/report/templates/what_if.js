@@ -157,6 +157,7 @@ function startWhatIf(data) {
 
   function startFrom(id) {
     const values = data.designs.find(([each]) => each === id)?.[1];
+    section.hidden = !values; // it must not show another design under this one's name
     if (!values) return;
     setters.forEach((set, i) => set(values[i]));
     start = predict(design).outputs;
@@ -167,10 +168,11 @@ function startWhatIf(data) {
 
   // Browsers differ in what they put back after Back, so the page keeps the design itself.
   const startId = () => section.querySelector(".start").textContent;
-  const remember = () => history.replaceState({ whatIf: [startId(), [...design.values()], section.classList.contains("moved")] }, "");
-  addEventListener("pageshow", () => {
-    if (!history.state?.whatIf) return;
-    const [id, values, isMoved] = history.state.whatIf;
+  const remember = () => history.replaceState({ ...history.state, whatIf: [startId(), [...design.values()], section.classList.contains("moved")] }, "");
+  const saved = history.state?.whatIf;
+  addEventListener("pageshow", ({ persisted }) => {
+    if (persisted || !saved) return;
+    const [id, values, isMoved] = saved;
     const fits = ({ values: levels }, i) => (levels ? levels.includes(values[i]) : typeof values[i] === "number");
     if (id !== startId()) choose(id);
     if (!isMoved || !data.variables.every(fits)) return; // the file may have been written anew

@@ -30,7 +30,7 @@ def test_every_numeric_scalar_is_kept_and_the_rest_ignored():
         "b": np.array([[2]]),
         "c": pd.Series([3.0], index=[7]),
         "d": Decimal("4.5"),
-        "field": np.zeros(3),
+        "field": np.zeros((3, 3)),
         "text": "1.5",
         "nan": np.nan,
         "complex": np.array([1j]),
