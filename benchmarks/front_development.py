@@ -118,6 +118,13 @@ def dtlz2_any(*x):
     return _from_pymoo("dtlz2", *x, n_var=len(x), n_obj=3)
 
 
+def dtlz2_off_centre(*x):
+    """DTLZ2 has its front through the middle of the space, where a study makes its first run."""
+    return dtlz2_any(
+        *(each**power for each, power in zip(x, (1, 1, 0.55, 2, 0.7, 1.5), strict=True))
+    )
+
+
 def osy(a=(0, 10), b=(0, 10), c=(1, 5), d=(0, 6), e=(1, 5), f=(0, 10)):
     return _from_pymoo("osy", a, b, c, d, e, f)
 
@@ -180,6 +187,7 @@ DEVELOPMENT = {
 }
 DEVELOPMENT |= {
     "dtlz2-6": Problem(dtlz2_any, (*TWO, "f2"), variables=(UNIT,) * 6, budget=60),
+    "dtlz2-shift": Problem(dtlz2_off_centre, (*TWO, "f2"), variables=(UNIT,) * 6, budget=60),
     "osy": Problem(osy, TWO, at_most={f"g{i}": 0 for i in range(6)}, budget=60),
     # Many variables, of which few matter
     "pin-fins-16": replace(DEVELOPMENT["noisy-pin-fins"], noise=0).among(16),

@@ -3,155 +3,136 @@
 from copy import copy
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from doe.space_filling import farthest_points
 from optim.assessment import Assessed
 from optim.goals import spread
-from optim.improvement import OpenRegion, best_subset
+from optim.improvement import OpenRegion
 from optim.pareto import REFERENCE, volume, worthwhile
 
-# A run that breaks a limit adds nothing to the front, and surfaces are too hopeful just where a
-# search takes them. So the chance of meeting the limits is raised to a power.
-_BOLD_POWER, _CAUTIOUS_POWER = 2, 3
-_LIMIT_CAUTION = 0.5  # standard deviations that a cautious pick keeps from each limit
-_COST_CAUTION = 1.0  # standard deviations that it adds to each objective
-_BOLD_SHARE = 0.02  # of plain EHVI in a cautious pick, which decides where nothing is sure
 _PAST_IDEAL = 0.2  # of the front's range; a normal tail promises more than any design gives
-_RISKY = 0.9  # the chance of a feasible result below which later picks hedge against its loss
-_HEDGE = 0.3  # the weight of what a pick gains if the risky ones come to nothing
-_SHORTLIST = 60
-_LONGEST_PLAN = 60  # runs; with more to come, halving the widest gap does as well
+_NARROWEST_FRONT = 0.02  # of the runs' spread
+_TINY = 1e-300
 
 
-class Acquisition:
-    """Ranks designs for a batch. Runs that are chosen or awaited count at their predicted values.
+class ExpectedHypervolumeImprovement:
+    """EHVI over the `proven` front; with one objective, plain expected improvement.
 
-    That is the Kriging believer. EHVI alone spends most runs on long shots, so every other pick is
-    cautious: it takes objectives and constraints on their worse side, and fills the front in.
+    The `pool` includes the predicted front, which sets the scale and the reference point. `runs`
+    are all designs that have been run or planned. No cost counts as lower than its floor. The
+    `reference` point is in units of the front's range, from its best end.
+    """
+
+    def __init__(
+        self,
+        pool: Assessed,
+        proven: np.ndarray,
+        runs: Assessed,
+        floors: np.ndarray,
+        reference: float,
+    ) -> None:
+        known = np.vstack([pool.costs[pool.feasible()], proven])
+        self.is_hopeless = not len(known)
+        known = pool.costs if self.is_hopeless else known
+        ends = np.vstack([known[worthwhile(known)], proven[worthwhile(proven)]])
+        self._ideal, typical = ends.min(axis=0), spread(runs.costs)
+        if len(typical) == 1:
+            self._span, self._floor = typical, np.array([-np.inf])
+            corner = np.maximum(REFERENCE, self.scaled(proven).max(axis=0, initial=0))
+        else:
+            self._span = np.maximum(np.ptp(ends, axis=0), _NARROWEST_FRONT * typical)
+            self._floor = np.maximum(self.scaled(floors), -_PAST_IDEAL)
+            corner = np.full(len(typical), reference)
+        self._region = OpenRegion(corner).without(self.scaled(proven))
+        self.hypervolume = volume(self.scaled(proven), corner)
+
+    def __call__(self, costs: np.ndarray, std: np.ndarray) -> np.ndarray:
+        return self._region.expected_improvement(self.scaled(costs), std / self._span, self._floor)
+
+    def after(self, costs: np.ndarray) -> "ExpectedHypervolumeImprovement":
+        """Return the EHVI once these costs have been reached too."""
+        later = copy(self)
+        later._region = self._region.without(self.scaled(costs))
+        return later
+
+    def scaled(self, costs: np.ndarray) -> np.ndarray:
+        return np.asarray((costs - self._ideal) / self._span)
+
+
+class KrigingBeliever:
+    """Chooses a batch one design at a time. Those chosen or awaited count at their predictions.
 
     Parameters
     ----------
-    pool : Assessed
-        Designs that include the predicted front, which sets the scale and the reference point.
-    proven : ndarray
-        The costs along the front of the runs.
+    ehvi : ExpectedHypervolumeImprovement
+        Over the runs so far.
     runs : Assessed
         Every design that has been run or planned.
     apart : float
         The distance below which a design counts as a repeat.
+    exploration : float
+        The share of the objectives' standard deviations that counts.
     caution : float
-        Standard deviations that every pick keeps from each limit, beyond the usual.
+        Standard deviations that each limit is taken to be nearer.
     """
 
     def __init__(
-        self, pool: Assessed, proven: np.ndarray, runs: Assessed, apart: float, caution: float = 0.0
+        self,
+        ehvi: ExpectedHypervolumeImprovement,
+        runs: Assessed,
+        apart: float,
+        exploration: float,
+        caution: float,
     ) -> None:
-        self._apart, self._caution = apart, caution
-        self._runs, self._picks = runs.points, len(runs)
-        self._believed = runs.points[:0]
-        self._single = proven.shape[1] == 1
-        known = np.vstack([pool.costs[pool.feasible()], proven])
-        self._hopeless = not len(known)
-        known = pool.costs if self._hopeless else known
-        ends = np.vstack([known[worthwhile(known)], proven[worthwhile(proven)]])
-        typical = spread(runs.costs)
-        self._ideal = ends.min(axis=0)
-        self._span = typical if self._single else np.maximum(np.ptp(ends, axis=0), 0.02 * typical)
-        self._reached = self._scaled(proven)
-        self._corner = np.full(proven.shape[1], REFERENCE)
-        if self._single:  # plain expected improvement
-            self._corner = np.maximum(self._corner, self._reached.max(initial=0))
-        self._region = OpenRegion(self._corner).without(self._reached)
-        self._at_risk = self._reached[:0]  # believed, but not claimed in the region
-        self._won = volume(self._reached, self._corner)
-        self._best = self._reached.min(axis=0) if len(proven) else None
-        self._reserved = self._reached[:0]
+        self._ehvi = self._believed_ehvi = ehvi
+        self._runs, self._believed = runs.points, runs[:0]
+        self._apart, self._exploration, self._caution = apart, exploration, caution
 
-    def believe(self, picks: Assessed) -> float:
-        """Count `picks` as run. Return their EHVI as a share of the hypervolume so far."""
-        costs, improvement = self._scaled(picks.costs), 0.0
-        for cost, std, chance in zip(costs, picks.std, np.exp(picks.log_chance()), strict=True):
-            region = self._region.without(self._at_risk)
-            improvement += (
-                chance * region.expected_improvement(cost[None], std[None] / self._span)[0]
-            )
-            if chance < _RISKY:
-                self._at_risk = np.vstack([self._at_risk, cost])
-            else:
-                self._region.claim(cost)
-        self._reached = np.vstack([self._reached, costs])
-        self._picks += int((picks.nearest_run > 0).sum())
-        self._believed = np.vstack([self._believed, picks.points])
-        return improvement / self._won if self._won else np.inf
-
-    def reserve(self, pool: Assessed, n: int, left: float) -> None:
-        """Keep cautious picks off the places that the `left - n` later runs will fill.
-
-        Always halving the widest gap would leave gaps of two sizes when the budget ends.
-        """
-        self._reserved = self._reached[:0]
-        if len(self._corner) == 2 and self._best is not None and left <= _LONGEST_PLAN:
-            sure = pool[pool.feasible(_LIMIT_CAUTION + self._caution)]
-            costs = self._scaled(sure.costs + _COST_CAUTION * sure.std)
-            plan = best_subset(costs, self._reached, self._corner, max(n, int(left)))
-            self._reserved = np.delete(plan, farthest_points(plan, self._reached, n), axis=0)
+    def believing(self, picks: Assessed) -> "KrigingBeliever":
+        """Return a believer that counts `picks` as run too."""
+        later = copy(self)
+        later._believed = self._believed + picks
+        later._believed_ehvi = self._believed_ehvi.after(picks.costs)
+        return later
 
     def rank(self, pool: Assessed, n: int) -> list[np.ndarray]:
-        """Return the best rows for each of up to `n` picks, given the first row of those before."""
-        region, at_risk = copy(self._region), self._at_risk
-        share, is_new = np.ones(len(pool)), pool.nearest_run >= self._apart
-        rankings: list[np.ndarray] = []
-        believed = self._believed
-        for pick in range(self._picks, self._picks + n):
-            for point in believed:
-                share *= std_left(pool.points, point, self._runs)
-                is_new &= np.linalg.norm(pool.points - point, axis=1) >= self._apart
-            if not is_new.any():
+        """Return the rows, best first, for each of up to `n` picks, given the picks before it."""
+        believer, rankings = self, []
+        for _ in range(n):
+            gaps = cdist(pool.points, believer._believed.points).min(axis=1, initial=np.inf)
+            rows = np.flatnonzero(np.minimum(gaps, pool.nearest_run) >= self._apart)
+            if not len(rows):
                 break
-            scores = self._scores(pool, share, region, at_risk, is_cautious=not pick % 2)
-            rows = np.flatnonzero(is_new)
-            rankings.append(rows[np.argsort(-scores[rows], kind="stable")[:_SHORTLIST]])
-            best = rankings[-1][0]
-            believed = pool.points[[best]]
-            if pool[[best]].log_chance()[0] < np.log(_RISKY):
-                at_risk = np.vstack([at_risk, self._scaled(pool.costs[best])])
-            else:
-                region.claim(self._scaled(pool.costs[best]))
+            rankings.append(rows[np.argsort(-believer._log_scores(pool)[rows], kind="stable")])
+            believer = believer.believing(pool[rankings[-1][:1]])
         return rankings
 
-    def _scores(
-        self,
-        pool: Assessed,
-        share: np.ndarray,
-        region: OpenRegion,
-        at_risk: np.ndarray,
-        is_cautious: bool,
-    ) -> np.ndarray:
-        """The logarithm of the acquisition, where `share` of each standard deviation is left."""
-        if self._hopeless:
-            return np.asarray(np.log(share + 1e-300) + pool.log_chance())
-        costs, std = self._scaled(pool.costs), pool.std / self._span * share[:, None]
-        gain = self._gain(costs, std, region.without(at_risk), is_cautious)
-        if len(at_risk):  # or each pick would have to be bolder than the last
-            gain += _HEDGE * share * (self._gain(costs, std, region, is_cautious) - gain).clip(0)
+    def promise(self, picks: Assessed) -> float:
+        """Return the EHVI of a batch, as a share of the hypervolume so far."""
+        ehvi, total = self._believed_ehvi, 0.0
+        for pick in (picks[[row]] for row in range(len(picks))):
+            total += float(np.exp(pick.log_chance()[0]) * ehvi(pick.costs, pick.std)[0])
+            ehvi = ehvi.after(pick.costs)
+        return total / ehvi.hypervolume if ehvi.hypervolume else np.inf
+
+    def _log_scores(self, pool: Assessed) -> np.ndarray:
+        believed, share = self._believed, np.ones(len(pool))
+        for point in believed.points:
+            share *= std_left(pool.points, point, self._runs)
+        if self._ehvi.is_hopeless:
+            return np.asarray(np.log(share + _TINY) + pool.log_chance())
+        std = self._exploration * share[:, None] * pool.std
+        gain = self._believed_ehvi(pool.costs, std)
+        if len(believed):
+            # The pick that took a design's gain may prove infeasible. Without this credit, each
+            # pick would have to be bolder than the last.
+            rival = cdist(*map(self._ehvi.scaled, (pool.costs, believed.costs))).argmin(axis=1)
+            risk = -np.expm1(believed.log_chance())[rival]
+            gain += risk * share * (self._ehvi(pool.costs, std) - gain).clip(0)
         # Where nothing is to be gained, the least known design is the most useful.
-        gain += 1e-30 * (1e-9 + pool.nearest_run) * share
-        caution, power = (_LIMIT_CAUTION, _CAUTIOUS_POWER) if is_cautious else (0, _BOLD_POWER)
-        return np.asarray(np.log(gain + 1e-300) + pool.log_chance(caution + self._caution, power))
-
-    def _gain(
-        self, costs: np.ndarray, std: np.ndarray, region: OpenRegion, is_cautious: bool
-    ) -> np.ndarray:
-        gain = region.expected_improvement(costs, std, -1e6 if self._single else -_PAST_IDEAL)
-        if not is_cautious or self._best is None or self._single:
-            return gain
-        worse, unreserved = costs + _COST_CAUTION * std, region.without(self._reserved)
-        return (
-            unreserved.expected_improvement(worse, std / 2, self._best - 0.02) + _BOLD_SHARE * gain
-        )
-
-    def _scaled(self, costs: np.ndarray) -> np.ndarray:
-        return np.asarray((costs - self._ideal) / self._span)
+        gain += 1e-30 * pool.nearest_run * share
+        # Surfaces are too hopeful just where a search takes them, so the chance is squared.
+        return np.asarray(np.log(gain + _TINY) + pool.log_chance(self._caution, power=2))
 
 
 def std_left(points: np.ndarray, new: np.ndarray, done: np.ndarray) -> np.ndarray:

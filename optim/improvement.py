@@ -9,8 +9,6 @@ from copy import copy
 import numpy as np
 from scipy.special import ndtr
 
-from optim.pareto import non_dominated
-
 _MOST_BOXES = 4000
 _FAR = 1e6  # stands for minus infinity, as objectives are scaled to about 1
 _CELLS_AT_ONCE = 2_000_000
@@ -64,37 +62,6 @@ class OpenRegion:
             shortfall = _expected_shortfall(levels[:, None], mean[:, axis], std[:, axis])
             gain *= shortfall[index[boxes:]] - shortfall[index[:boxes]]
         return np.asarray(np.maximum(gain.sum(axis=0), 0))
-
-
-def best_subset(points: np.ndarray, reached: np.ndarray, corner: np.ndarray, n: int) -> np.ndarray:
-    """Return the `n` of `points` that add most hypervolume to `reached`, for two objectives.
-
-    Taken from left to right, each point adds a strip that ends at the next, so dynamic programming
-    finds the exact optimum.
-    """
-    points = points[(points < corner).all(axis=1)]
-    points = points[non_dominated(points)]
-    points = points[~(reached[None] <= points[:, None]).all(axis=2).any(axis=1)]
-    if len(points) <= n:
-        return points
-    points = points[np.argsort(points[:, 0])]
-    edges = np.sort(np.r_[points[:, 0], np.minimum(reached[:, 0], corner[0]), corner[0]])
-    passed = reached[:, 0] <= edges[:-1, None]
-    stairs = np.where(passed, reached[:, 1], corner[1]).min(axis=1, initial=corner[1])
-    strips = np.maximum(stairs - points[:, 1:], 0) * np.diff(edges)
-    area = np.c_[np.zeros(len(points)), strips.cumsum(axis=1)]  # of each point, up to each edge
-    own = np.searchsorted(edges, points[:, 0])
-    area -= area[np.arange(len(points)), own][:, None]
-    up_to_next = np.where(own[:, None] < own, area[:, own], -np.inf)
-    total, successors = area[:, -1], []
-    for _ in range(n - 1):
-        options = up_to_next + total
-        successors.append(options.argmax(axis=1))
-        total = options.max(axis=1)
-    rows = [total.argmax()]
-    for successor in reversed(successors):
-        rows.append(successor[rows[-1]])
-    return points[rows]
 
 
 def _expected_shortfall(level: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:

@@ -1,28 +1,40 @@
 """Choice of the next runs: for the front, or for accuracy everywhere."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from doe import Space
-from optim.acquisition import Acquisition, std_left
+from optim.acquisition import ExpectedHypervolumeImprovement, KrigingBeliever, std_left
 from optim.assessment import Assessed, Assessor
 from optim.equalities import onto_equalities
 from optim.functions import LEAST_CHANCE, Forecaster, as_function
 from optim.goals import Goals
 from optim.neighbours import allowed_designs, neighbours, scattered
-from optim.pareto import pareto_front
+from optim.pareto import REFERENCE, pareto_front
+from optim.trust_region import TrustRegion
 
 BAND = 1.96  # standard deviations in a 95 % band
 # The surfaces are searched in a few large calls, as a call costs more than a hundred designs.
 _SCATTERED, _PARENTS, _OFFSPRING, _POLISH, _ROUNDS = 600, 30, 300, 80, 3
-_PICKS_AT_ONCE = 8
+_PICKS_AT_ONCE, _POLISHED, _SHORTLIST = 8, 8, 60
 _NEAREST_REPEAT = 2e-4  # of a variable's range
+_RUNS_ON_A_FLOOR, _SAME_COST = 3, 1e-9
 _ACCURACY_POOL = 5000
 _USUAL_SURPRISES = 0.125  # the share of runs that break a limit against the prediction
 _CAUTION_GAIN = 3.0  # standard deviations, if all did
+
+
+class _Aim(NamedTuple):
+    exploration: float  # the share of the objectives' standard deviations that counts
+    reference: float  # of the front's range
+
+
+# A run in a trust region is to collect a gain. The others look for what the front still lacks.
+_LOCAL, _GLOBAL = _Aim(0.4, REFERENCE), _Aim(1.0, 2.0)
 
 
 class Proposal(NamedTuple):
@@ -40,49 +52,65 @@ def runs_for_front(
     pending: pd.DataFrame,
     n: int,
     rng: np.random.Generator,
-    left: float = np.inf,
+    radius: float = np.inf,
     caution: float = 0.0,
 ) -> Proposal:
-    """Return up to `n` designs, each with the highest `Acquisition` given those before it.
+    """Return up to `n` designs, each with the highest EHVI given those before it.
 
     `verified` holds the results within the space, `taken` all designs tried or planned, and
-    `pending` those whose results are awaited. `left` runs of the budget remain, these included.
-    Each design keeps `caution` more standard deviations from the limits than usual.
+    `pending` those whose results are awaited. The designs lie in a `TrustRegion` of this `radius`.
+    Each keeps `caution` more standard deviations from the limits than usual.
     """
     assess = Assessor(forecast, space, goals, taken)
-    proven = pareto_front(verified, goals)
+    proven, region = pareto_front(verified, goals), TrustRegion(space, goals, verified, radius)
 
-    def on_equalities(designs: pd.DataFrame) -> pd.DataFrame:
-        return onto_equalities(as_function(forecast), space, goals, designs)
+    # A global search doubts the floors, as it doubts all else that the runs suggest.
+    aim = _LOCAL if radius < np.inf else _GLOBAL
+    floors = _floors(goals.costs(verified if aim is _LOCAL else verified.head(0)))
+
+    def assess_allowed(designs: pd.DataFrame) -> Assessed:
+        found = assess(onto_equalities(as_function(forecast), space, goals, designs))
+        return replace(found, costs=np.maximum(found.costs, floors))
 
     def assess_at(unit: np.ndarray) -> Assessed:
-        return assess(on_equalities(allowed_designs(space, unit)))
+        return assess_allowed(allowed_designs(space, region.clip(unit)))
 
-    pool = assess(on_equalities(scattered(space, _SCATTERED, rng))) + assess(proven)
-    pool += assess_at(neighbours(space, space.to_unit(proven), _OFFSPRING, rng))
+    everywhere = scattered(space, _SCATTERED, rng)
+    pool = assess_at(space.to_unit(everywhere)) if aim is _LOCAL else assess.runs[:0]
+    if (pool.nearest_run >= _apart(space)).sum() < n:  # the rules or the steps leave too little
+        pool = assess_allowed(everywhere)
+    pool += assess(proven) + assess_at(neighbours(space, space.to_unit(proven), _OFFSPRING, rng))
     for _ in range(_ROUNDS):
-        offspring = neighbours(space, pool.unit[pool.leaders(_PARENTS)], _OFFSPRING, rng)
-        pool += assess_at(offspring)
-    acquisition = Acquisition(pool, goals.costs(proven), assess.runs, _apart(space), caution)
-    acquisition.believe(assess(pending))
-
-    chosen, improvement = pool[:0], 0.0
+        pool += assess_at(neighbours(space, pool.unit[pool.leaders(_PARENTS)], _OFFSPRING, rng))
+    ehvi = ExpectedHypervolumeImprovement(
+        pool, goals.costs(proven), assess.runs, floors, aim.reference
+    )
+    believer = KrigingBeliever(ehvi, assess.runs, _apart(space), aim.exploration, caution)
+    believer, chosen = believer.believing(assess(pending)), pool[:0]
     while len(chosen) < n:
-        count = min(n - len(chosen), _PICKS_AT_ONCE)
-        acquisition.reserve(pool, count, left - len(chosen))
-        shortlist, rankings = pool, acquisition.rank(pool, count)
+        count, later = min(n - len(chosen), _PICKS_AT_ONCE), believer.believing(chosen)
+        shortlist, rankings = pool, later.rank(pool, count)
         if not rankings:
             break
         for _ in range(_ROUNDS):
-            best = [shortlist.unit[rows[:8]] for rows in rankings]
+            best = [shortlist.unit[rows[:_POLISHED]] for rows in rankings]
             offspring = np.vstack([neighbours(space, each, _POLISH, rng) for each in best])
-            shortlist = shortlist[np.unique(np.concatenate(rankings))]
+            shortlist = shortlist[
+                np.unique(np.concatenate([rows[:_SHORTLIST] for rows in rankings]))
+            ]
             shortlist += assess_at(offspring)
-            rankings = acquisition.rank(shortlist, count)
-        picks = shortlist[[rows[0] for rows in rankings]]
-        improvement += acquisition.believe(picks)
-        chosen += picks
-    return Proposal(pd.DataFrame(chosen.designs), improvement)
+            rankings = later.rank(shortlist, count)
+        chosen += shortlist[[rows[0] for rows in rankings]]
+    return Proposal(pd.DataFrame(chosen.designs), believer.promise(chosen))
+
+
+def _floors(costs: np.ndarray) -> np.ndarray:
+    """Each objective's least cost if several runs share it, as at zero; else minus infinity."""
+    if costs.shape[1] == 1 or not len(costs):
+        return np.full(costs.shape[1], -np.inf)
+    least = costs.min(axis=0)
+    ties = (costs - least <= _SAME_COST * np.ptp(costs, axis=0)).sum(axis=0)
+    return np.where(ties >= _RUNS_ON_A_FLOOR, least, -np.inf)
 
 
 def learned_caution(goals: Goals, predicted: pd.DataFrame, found: pd.DataFrame) -> float:

@@ -16,6 +16,8 @@ from studies.problem.runs import TOP, Run, designs_table, spent, succeeded
 from studies.strategies.planning import PlanningInput, as_runs
 from studies.strategies.strategy import Strategy
 
+_FEWEST_WITH_CENTRE = 5
+
 
 def draw(strategy: Strategy, n: int | None) -> dict[str, Any]:
     """Return the study's first sample as it is stored: the one that it has, or else a new one."""
@@ -85,6 +87,10 @@ def _designs(known: PlanningInput, default_size: int) -> pd.DataFrame:
         check_regressors(known.estimators or {}, space, known.budget + len(runs) - used)
     if design is None:
         size = int(min(default_size - len(succeeded(runs)), space.size))
+        if size >= _FEWEST_WITH_CENTRE and len(centre := space.unseen(space.centre(), runs)):
+            # The others are all about equally far out, so only the centre shows a curvature.
+            others = LatinHypercube(size - 1).sample(space, problem.seed, pd.concat([runs, centre]))
+            return pd.concat([centre, others], ignore_index=True)
         design = LatinHypercube(size) if size > 0 else None
     elif isinstance(design, SpaceFilling) and used:  # a larger sample tops up the earlier one
         size = design.n - int((runs["stage"] == "design").sum())

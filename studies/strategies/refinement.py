@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from doe import Space
@@ -19,6 +20,7 @@ from optim.refinement import (
     runs_for_accuracy,
     runs_for_front,
 )
+from optim.trust_region import trust_radius
 from studies.modelling.fast_model import fast_model
 from studies.modelling.front import Front
 from studies.modelling.idle import idle_variables
@@ -31,6 +33,7 @@ from studies.strategies.planning import EXHAUSTED, Plan, PlanningInput, as_runs,
 from studies.strategies.strategy import BATCH, Strategy
 from surrogates import Kriging
 from surrogates.foreign import is_ours
+from surrogates.kriging import AnovaKriging
 
 _SETTLED_GAIN = 1e-3  # of the hypervolume; a tenth of it for a single objective
 _SETTLED_RUNS = 8
@@ -45,7 +48,6 @@ class Refinement(Strategy):
     def __init__(self, known: PlanningInput, slots: int) -> None:
         super().__init__(known, slots)
         self.runs = runs = known.top
-        self.believed = runs[~runs[SUSPECT]]  # a false result must not hide the true ones
         self.pending = awaited(runs)[self.space.names]
         # Only runs chosen under the present problem show that it has been met.
         self.recent = runs[
@@ -85,7 +87,7 @@ class Refinement(Strategy):
             return Plan(self.as_runs(checks, "check") + self.as_runs(more, "refine"), EXHAUSTED)
         n = int(min(n, left - reserve))
         proposal = self.for_front(n)
-        if not self.has_settled(proposal):
+        if not self.has_stalled or proposal.acquisition > self._least_gain:
             return Plan(self.as_runs(proposal.designs, "refine"), EXHAUSTED)
         if runs := self.in_gaps(_SETTLED_GAP, n):
             return Plan(runs)
@@ -96,12 +98,17 @@ class Refinement(Strategy):
     @cached_property
     def steering(self) -> Surfaces:
         """Kriging: it is quick to refit, and its standard deviation shrinks near the runs."""
-        return self._fit(lambda estimator: isinstance(estimator, Kriging))
+        return self._fit(_with_anova)
 
     @cached_property
     def reporting(self) -> Surfaces:
         """The surfaces whose candidates are checked: the study's own, if they know their error."""
-        return self._fit(is_ours)
+        return self._fit(lambda each: each if is_ours(each) else Kriging())
+
+    @cached_property
+    def verified(self) -> pd.DataFrame:
+        """The results to improve on. A suspect, if false, would hide the true ones."""
+        return self.steering.results(self.runs[~self.runs[SUSPECT]])
 
     @cached_property
     def active_space(self) -> Space:
@@ -120,26 +127,34 @@ class Refinement(Strategy):
             )
         ]
 
-    def for_front(
-        self, n: int, chosen: pd.DataFrame | None = None, surfaces: Surfaces | None = None
-    ) -> Proposal:
-        """Return `n` designs to run besides the awaited and the `chosen` ones."""
-        if n < 1:
-            return Proposal(self.pending.head(0), 0.0)
-        surfaces = surfaces or self.steering
+    def for_front(self, n: int, chosen: pd.DataFrame | None = None) -> Proposal:
+        """Return `n` designs to run besides the awaited and the `chosen` ones.
+
+        Most lie near the best runs. As in TREGO (Diouane et al. 2023), a few are sought all over
+        the space, in case a better region exists; once the front has stalled, all are.
+        """
         pending = self.pending if chosen is None else pd.concat([self.pending, chosen])
-        return runs_for_front(
-            surfaces.forecast,
-            self.active_space,
-            self.goals,
-            verified=surfaces.results(self.believed),
-            taken=pd.concat([self.runs[self.space.names], pending]),
-            pending=pending,
-            n=n,
-            rng=self.rng,
-            left=self.known.left - len(pending) + len(self.pending),
-            caution=self._caution(),
-        )
+        turns = len(self.runs) + len(pending) - len(self.pending) + np.arange(n)
+        anywhere = n if self.has_stalled else int((turns % (len(self.space) + 2) == 0).sum())
+        is_chosen = self.verified["run"].isin(self.recent["run"]).to_numpy()
+        local = trust_radius(self.goals, self.verified, is_chosen)
+        designs, promise = self.pending.head(0), 0.0
+        for count, radius in ((n - anywhere, local), (anywhere, math.inf)):
+            if count > 0:
+                more, gain = runs_for_front(
+                    self.steering.forecast,
+                    self.active_space,
+                    self.goals,
+                    verified=self.verified,
+                    taken=pd.concat([self.runs[self.space.names], pending, designs]),
+                    pending=pd.concat([pending, designs]),
+                    n=count,
+                    rng=self.rng,
+                    radius=radius,
+                    caution=self._caution(),
+                )
+                designs, promise = pd.concat([designs, more], ignore_index=True), promise + gain
+        return Proposal(designs, promise)
 
     def checks(self, n: float, thorough: bool) -> pd.DataFrame:
         """Return up to `n` candidates and ends of the front that have not been run."""
@@ -157,20 +172,20 @@ class Refinement(Strategy):
         designs = self.checks(self.known.left, not has_checked)
         return Plan(self.as_runs(designs, "check"), reason)
 
-    def has_settled(self, proposal: Proposal) -> bool:
-        """Whether the last runs gained next to nothing, and the next promise no more."""
+    @cached_property
+    def has_stalled(self) -> bool:
+        """Whether the last runs gained next to nothing."""
         refined = succeeded(self.recent[self.recent["stage"] == "refine"])
-        limit = _SETTLED_GAIN if len(self.goals.objectives) > 1 else _SETTLED_GAIN / 10
-        if (
-            len(refined) < _SETTLED_RUNS
-            or refined["batch"].nunique() < 2
-            or proposal.acquisition > limit
-        ):
+        if len(refined) < _SETTLED_RUNS or refined["batch"].nunique() < 2:
             return False
         since = min(refined["batch"].iloc[-_SETTLED_RUNS], refined["batch"].unique()[-2])
-        verified = self.steering.results(self.believed)
-        before = int((verified["batch"] < since).sum())
-        return before > 0 and running_volume(verified, self.goals)[before - 1] >= 1 - limit
+        before = int((self.verified["batch"] < since).sum())
+        shares = running_volume(self.verified, self.goals)
+        return before > 0 and shares[before - 1] >= 1 - self._least_gain
+
+    @property
+    def _least_gain(self) -> float:
+        return _SETTLED_GAIN if len(self.goals.objectives) > 1 else _SETTLED_GAIN / 10
 
     def _caution(self) -> float:
         latest = succeeded(self.recent).tail(_SETTLED_RUNS)
@@ -180,10 +195,10 @@ class Refinement(Strategy):
         predicted = pd.DataFrame(latest[PREDICTED].tolist(), latest.index, found.columns)
         return learned_caution(self.goals, predicted.combine_first(found), found)
 
-    def _fit(self, suits: Callable[[Any], bool]) -> Surfaces:
-        """The study's regressors where they suit, and Kriging in place of the others."""
+    def _fit(self, in_place_of: Callable[[Any], Any]) -> Surfaces:
+        """Fit the regressors that stand in for the study's own."""
         given = self.known.estimators or {}
-        estimators = {name: each if suits(each) else Kriging() for name, each in given.items()}
+        estimators = {name: in_place_of(each) for name, each in given.items()}
         fit = partial(Surfaces.fit, self.problem, self.known.base, self.known.runs)
         try:
             return fit(estimators, self.problem.required)
@@ -222,6 +237,10 @@ class AccuracyRefinement(Refinement):
     def sample_size(self, budget: int, at_once: float) -> int:
         return _ample_sample(self.problem, budget)
 
+    @cached_property
+    def steering(self) -> Surfaces:
+        return self._fit(lambda each: each if isinstance(each, Kriging) else Kriging())
+
     def on_surfaces(self, n: int) -> Plan:
         """Steer by Kriging, but stop only if the surfaces that the user gets are accurate too."""
         tolerances = self.problem.accuracy
@@ -241,7 +260,7 @@ class AccuracyRefinement(Refinement):
         ):
             if runs := self.in_gaps(_SETTLED_GAP, n):
                 return Plan(runs)
-            own = self._fit(lambda _: True)
+            own = self._fit(lambda each: each)
             errors = errors_against(own.expect, self.steering.forecast, self.space, tolerances)
             if not (missed := [name for name in tolerances if errors[name] > tolerances[name]]):
                 return Plan([], "Every surface has reached its accuracy.")
@@ -269,6 +288,13 @@ class AccuracyRefinement(Refinement):
 
 
 STRATEGIES = (AccuracyRefinement, SingleSample, Refinement)
+
+
+def _with_anova(estimator: Any) -> Kriging:
+    """A sum of curves in single variables takes far fewer runs to learn, where it fits them."""
+    return (
+        AnovaKriging(**estimator.get_params()) if isinstance(estimator, Kriging) else AnovaKriging()
+    )
 
 
 def _ample_sample(problem: Problem, budget: int) -> int:

@@ -60,7 +60,7 @@ class Bench:
             self.sample,
             self.revised,
             by_hand,
-            fixed,
+            fixed=fixed,
         )
         plan = propose(known, n, 1)
         self.sample, self.stop = plan.first_sample or self.sample, plan.stop
