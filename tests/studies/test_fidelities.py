@@ -134,6 +134,7 @@ def test_a_study_that_is_stopped_goes_on_the_same_way(result, tmp_path):
     pd.testing.assert_frame_equal(runs[columns], result.runs[columns])
 
 
+@pytest.mark.slow
 def test_a_command_as_a_level_runs_beside_the_model_without_batches(tmp_path):
     solver = Command([sys.executable, "-S", "-c", SOLVER], outputs={"Q": "Q"})
     study = make(Fidelity("coarse", solver, 0.1), vectorized=False, budget=8)
@@ -145,6 +146,7 @@ def test_a_command_as_a_level_runs_beside_the_model_without_batches(tmp_path):
     assert result.candidates["Q"][0] > BEST - 0.1  # the path depends on which run ends first
 
 
+@pytest.mark.slow
 def test_a_built_in_model_as_a_level_gives_some_outputs_and_the_drawing(tmp_path):
     def solver(S_w, V):
         return {"Q": 1.1 * WireOnTube()(S_w=S_w, V=V)["Q"], "sound": 10 * V + S_w}
@@ -166,6 +168,7 @@ def test_a_built_in_model_as_a_level_gives_some_outputs_and_the_drawing(tmp_path
 
 
 @pytest.mark.parametrize("helper", ["table", "base"])
+@pytest.mark.slow
 def test_a_table_of_other_designs_or_base_costs_nothing_and_improves_the_surface(tmp_path, helper):
     top, cheap = (LatinHypercube(n).sample(SPACE, n) for n in (4, 30))
     top = top.assign(**fine(**top))
@@ -177,6 +180,7 @@ def test_a_table_of_other_designs_or_base_costs_nothing_and_improves_the_surface
     assert error(result.predict) < 0.2 * error(Kriging().fit(top[["x", "y"]], top["Q"]).predict)
 
 
+@pytest.mark.slow
 def test_harmful_levels_are_dropped_and_reported(tmp_path):
     harmful = [Fidelity("unrelated", unrelated, 0.1), Fidelity("misleading", misleading, 0.2)]
     result = run(make(*harmful, budget=14, batch=3), tmp_path)
@@ -197,6 +201,7 @@ def test_a_level_gets_its_full_trial_once_a_cheaper_one_is_dropped(tmp_path):
     assert study.ask(tmp_path)["fidelity"].value_counts()["coarse"] == 18 - 5
 
 
+@pytest.mark.slow
 def test_without_a_cost_the_run_times_decide(tmp_path):
     result = run(make(Fidelity("coarse", quick), model=slow, refine=False, budget=6), tmp_path)
     cheap = at(result, "coarse")
@@ -212,6 +217,7 @@ def test_a_level_that_is_no_faster_is_given_up(tmp_path):
     assert any("'coarse'" in note and "as long" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_each_level_has_its_own_fingerprint(tmp_path):
     def start(*others, **options):
         return run(make(fidelities=others, surrogate=Polynomial()), tmp_path, **options)

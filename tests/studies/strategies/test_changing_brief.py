@@ -81,12 +81,22 @@ def two_peaks(d, V):
     return {"Q": 50 - 3 * (V - 3.5) ** 2 - 0.2 * (d - 10) ** 2 + peak}
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_after_the_bounds_widen_the_new_part_is_sampled_before_the_study_settles(seed):
     bench = Bench(two_peaks, Space({"d": Real(5, 20), "V": Real(1, 6)}), budget=20, seed=seed)
     assert bench.finish() == pytest.approx(50, abs=0.1)
     bench.change(space=Space({"d": Real(5, 40), "V": Real(1, 6)}), budget=45)
     assert bench.finish() > 0.99 * two_peaks(np.linspace(5, 40, 1000), 3.5)["Q"].max()
+
+
+def test_a_variable_that_the_runs_never_varied_is_sampled_before_it_can_count_as_idle():
+    def ribbed(x, rib):
+        return {"Q": (2 - (x - 0.5) ** 2) * (1 + rib)}
+
+    space = Space({"x": Real(0, 1), "rib": Real(0, 1)})
+    bench = Bench(ribbed, space, baseline={"x": 0.2, "rib": 0})
+    bench.ask(rib=0)
+    assert bench.ask(2)["rib"].min() > 0.4
 
 
 def gaps(space, taken, widest=0.6):

@@ -16,6 +16,7 @@ def run(folder, space, **arguments):
 
 
 @pytest.mark.parametrize("as_rule", [True, False])
+@pytest.mark.slow
 def test_refinement_finds_the_optimum_on_a_plane(tmp_path, as_rule):
     def bowl(a, b, c):
         return {"f": 1 + (a - 0.6) ** 2 + (b - 0.5) ** 2 + (c - 0.2) ** 2}
@@ -31,6 +32,7 @@ def test_refinement_finds_the_optimum_on_a_plane(tmp_path, as_rule):
 
 
 @pytest.mark.parametrize("settings", [{}, {"surrogate": None, "budget": 400}])
+@pytest.mark.slow
 def test_an_equality_on_an_output_is_met_within_a_stated_tolerance(tmp_path, settings):
     def pipe(L, m):
         return {"T_out": 20 + 60 * np.exp(-0.0375 * L / m**1.2), "cost": 2 * L + 1 / m}
