@@ -83,7 +83,7 @@ class AirCooled(ThermalModel):
             compressor_power=("W", "compressor power"),
             COP=("", "coefficient of performance"),
         ),
-        "x_in": Outputs(superheat=("K", "superheat")),
+        "x_in": Outputs(superheat=("K", "outlet superheat")),
         "RH": _WET,
         "T_dew": _WET,
     }

@@ -16,8 +16,9 @@ from thermal.checks import Checks
 from thermal.correlations import Values
 from thermal.inputs import Input, Outputs, air_temperature, metal, option, row_count
 from thermal.liquids import LiquidInput
-from thermal.model import Designs, is_given
+from thermal.model import Designs
 from thermal.properties import METALS, MM
+from thermal.rating import is_given
 from thermal.shapes import Items
 from thermal.surface_table import TableInput
 

@@ -13,8 +13,9 @@ from hxopt.errors import InputError
 from hxopt.names import require_known
 from studies.problem.range_flags import joined as joined
 from studies.problem.units import convert
-from thermal import stored
+from thermal import ImpossibleDesignError, stored
 from thermal.model import Batch, ThermalModel
+from thermal.rating import is_given
 from thermal.shapes import Items
 
 _MOST_DRAWINGS = 1000
@@ -104,7 +105,10 @@ class BuiltIn:
             for name, value in given.items()
             if name in self.model.inputs
         }
-        return self.model._with(**choices).accuracy
+        try:
+            return self.model._with(**choices).accuracy
+        except ImpossibleDesignError:  # a row of a table may hold anything
+            return self.model.accuracy
 
     def evaluate_at(self, designs: pd.DataFrame, condition: str) -> Batch:
         """Rate designs. Parts keep the whole counts of the designs in `attrs["nominal"]`.
@@ -176,14 +180,18 @@ class BuiltIn:
         for condition in self.conditions or [""]:
             if not idle:
                 break
-            inputs = self.model.fixed | self._inputs(columns, condition)
+            inputs = self.model._stated(self._inputs(columns, condition))
+            idle = [name for name in idle if is_given(inputs.get(name))]
             # One line as it is, then a line with each input a half larger, or 1 more if whole.
             line = np.arange(len(idle) + 1)[:, None]
             for at, name in enumerate(idle, start=1):
                 value = np.asarray(inputs[name], dtype=float)
                 step = 1 if self.model.inputs[name].whole else np.where(value, value / 2, 1e-3)
                 inputs[name] = value + step * (line == at)
-            found = np.array([*self.model.evaluate(**inputs).outputs.values()])
+            try:
+                found = np.array([*self.model.evaluate(**inputs).outputs.values()])
+            except Exception:  # another package's model, on values that it was never meant for
+                return []
             found = np.nan_to_num(found.reshape(len(found), len(line), -1), nan=np.inf)
             same = np.isclose(found[:, 1:], found[:, :1], rtol=1e-12, atol=0).all(axis=(0, 2))
             idle = [name for name, is_same in zip(idle, same, strict=True) if is_same]

@@ -66,3 +66,8 @@ def test_a_part_within_its_tolerances_keeps_its_number_of_tubes(tmp_path):
     goals = {"maximize": ["Q"], "constraints": [f"Q >= {0.98 * coil(S_t=25)['Q']:.1f}"]}
     result = run(tmp_path, {"S_t": Real(25, 30, step=5)}, coil, **goals, tolerances={"S_t": 0.2})
     assert result.robustness()["p_feasible"].min() > 0.999
+
+
+def test_a_variable_may_take_the_place_of_a_fixed_input(tmp_path):
+    result = run(tmp_path, {"fan": Integer(1, 2)}, WireOnTube(V=1.5), maximize=["Q"])
+    assert list(result.runs["V"]) == pytest.approx(WireOnTube()(fan=result.runs["fan"])["V"])
