@@ -27,7 +27,8 @@ class Row(NamedTuple):
     f: Values
 
     def times(self, h_factor: Values, dP_factor: Values) -> "Row":
-        return Row(*(h_factor * h for h in self[:3]), dP_factor * self.f)
+        h_eq, h_t, h_w = (h_factor * h for h in self[:3])
+        return Row(h_eq, h_t, h_w, dP_factor * self.f)
 
 
 def mean_row(first: Row, later: Row, rows: Values) -> Row:

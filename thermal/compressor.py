@@ -139,7 +139,8 @@ class Compressor:
             "an ideal compressor needs. Check map_units, the refrigerant and T_evap.",
         )
         if self.T_sat_range:
-            checks.between("T_sat", T_sat, *sorted(self.T_sat_range), "the compressor's range")
+            low, high = sorted(self.T_sat_range)
+            checks.between("T_sat", T_sat, low, high, "the compressor's range")
 
 
 class CompressorInput(Input):

@@ -31,7 +31,7 @@ class Fit:
         self.low, self.high = np.transpose(limits)
         self.scale = np.abs(self.start)
         for at in np.flatnonzero(self.start == 0):
-            self.scale[at] = self._telling_size(at)
+            self.scale[at] = self._telling_size(int(at))
 
     def rate(self, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """Return the outputs, and the reason of each impossible rating."""

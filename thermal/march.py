@@ -173,12 +173,16 @@ def march(
     size, depth = len(checks.failed), int(np.max(tubes.rows))
     designs, rows = np.arange(size), np.broadcast_to(tubes.rows, size).astype(np.intp)
     present, row_length = np.arange(depth)[:, None] < rows, tubes.heated_length / rows
-    T_in, W_in, T_own, P_air, *sizes = np.broadcast_arrays(
-        *(x.T_in, x.W, inside.T_start, x.P_air, rows, tubes.bore, tubes.straight),
-        row_length / tubes.circuits,
-        tubes.length / tubes.heated_length,
-        tubes.resistance * tubes.heated_length,
-    )
+    T_in, W_in, T_own, P_air = np.broadcast_arrays(x.T_in, x.W, inside.T_start, x.P_air, rows)[:4]
+    given = {
+        "rows": rows,
+        "bore": tubes.bore,
+        "straight": tubes.straight,
+        "length": row_length / tubes.circuits,
+        "stretch": tubes.length / tubes.heated_length,
+        "resistance": tubes.resistance * tubes.heated_length,
+    }
+    sizes = {name: np.broadcast_to(each, size) for name, each in given.items()}
     # The unknowns: T behind each row, W behind each row, the mean wall, and the fluid's own T.
     guess = np.vstack([*[T_in] * depth, *[W_in] * depth, T_own, T_own])
     weights = np.vstack([present, _KELVIN_PER_W * present, np.ones((2, size))])
@@ -195,14 +199,14 @@ def march(
             **{n: getattr(outside, n) / row_length for n in ("bare", "fins", "to_room", "capacity")}
         )
         circuit = _Circuit(
-            *sizes,
-            T_in,
-            P_air,
-            drying / outside.capacity,
-            np.array(np.broadcast_arrays(inlet.m / tubes.circuits, *inlet[1:], T_in)[:-1]),
-            np.array(np.broadcast_arrays(*per_metre, T_air)[:-1]),
-            T_air,
-            saturation_temperature(humid_air.vapour_pressure(W_air, P_air)),
+            **sizes,
+            T_room=T_in,
+            P_air=P_air,
+            warming=drying / outside.capacity,
+            inlet=np.array(np.broadcast_arrays(inlet.m / tubes.circuits, *inlet[1:], T_in)[:-1]),
+            outside=np.array(np.broadcast_arrays(*per_metre, T_air)[:-1]),
+            T_air=T_air,
+            T_dew=saturation_temperature(humid_air.vapour_pressure(W_air, P_air)),
         )
         ends[:, unsettled], by_row[..., unsettled] = _follow(
             inside, circuit.pick(unsettled), x.arrangement == "parallel"
@@ -277,7 +281,7 @@ def _follow(inside: Inside, c: _Circuit, parallel: bool) -> tuple[np.ndarray, np
         for _ in range(2):
             local = inside.local(P[on] - loss / 2, h[on] - drop / 2, G, bore, c.straight[on], q)
             inner = 1 / (local.h * np.pi * bore) + c.resistance[on]
-            T_air, boost = c.T_air[here], 1.0
+            T_air, boost = c.T_air[here], np.ones(1)
             to_air, to_room = _through(outside, dry[here], 1.0, inner)
             if may_be_wet:
                 B, T_wet, wet, T_surface = _wet(c, here, outside, inner, local.T, T_surface)

@@ -15,8 +15,8 @@ from thermal.refrigerant import MOST_SUPERHEAT, Saturation, refrigerant_named
 from thermal.roots import root
 
 # A step ends at each of these qualities. They crowd where h and the void fraction change fastest.
-_CONDENSING = (3, 2, 1.6, 1.4, 1.25, 1.15, 1.07, 1, 0.99, 0.95, 0.88, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
-_CONDENSING += (0.22, 0.15, 0.1, 0.06, 0.03, 0.01, 0, -0.04, -0.1, -0.2, -0.4, -0.8, -1e9)
+_CONDENSING = [3, 2, 1.6, 1.4, 1.25, 1.15, 1.07, 1, 0.99, 0.95, 0.88, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3]
+_CONDENSING += [0.22, 0.15, 0.1, 0.06, 0.03, 0.01, 0, -0.04, -0.1, -0.2, -0.4, -0.8, -1e9]
 _BOILING = (0.03, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99, 1, 1.02, 1.05, 1.1, 1.2, 1e9)
 _MOST_LOSS = 0.2  # of the inlet pressure; beyond it, the vapour's acceleration starts to count
 _LONGEST_MOVE = 15.0  # K, of T_sat in one round
@@ -78,7 +78,8 @@ class RefrigerantFlow(Inside):
         self.x, self.fluid = x, refrigerant_named(x.refrigerant)
         self.sign = 1 if x.x_in is None else -1
         self._qualities = np.array(_CONDENSING if self.sign > 0 else _BOILING)
-        self.T_start, self.target = x.T_sat, None
+        self.T_start = x.T_sat
+        self.target: Values = None
         if x.T_sat is None:
             low, high = self.fluid.T_sat_limits
             if self.sign < 0:

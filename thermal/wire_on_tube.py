@@ -318,8 +318,9 @@ def _each_outside(x: Designs, T_out: Values, T_wall: Values, checks: Checks) -> 
     coil, film, *kinds = _air_side(x, checks)
     row = np.arange(int(np.max(x.rows)))[:, None]
     first, later = (outside(coil, film, kind) for kind in kinds)
-    rows = AirSide(
-        *(np.where(row, b, a) for a, b in zip(first[:4], later, strict=False)), *later[4:]
+    by_row = ("bare", "fins", "mL", "fouled")
+    rows = later._replace(
+        **{n: np.where(row, getattr(later, n), getattr(first, n)) for n in by_row}
     )
     radiated = coil.radiation(row, straight_fin_efficiency(rows.mL), x.T_in)
     return rows._replace(to_room=radiated / (x.T_t - x.T_in))

@@ -9,8 +9,11 @@ import numpy as np
 
 from thermal.correlations import Values, blend, correlation
 
+# hxopt's limits. The stated ranges alone would allow the thinnest tube on the widest pitch.
+_PITCHES = {"X_T": (2.0, 3.5), "X_L": (1.2, 3.0)}
 _LOUVRED = "Wang, Lee, Chang and Lin"
 _LOUVRED_RANGES = {
+    **_PITCHES,
     "Re": (300.0, 8000.0),
     "D": (6.93, 10.42),
     "S_T": (17.7, 25.4),
@@ -23,6 +26,7 @@ _LOUVRED_RANGES = {
 }
 _WAVY = "Wang, Hwang and Lin"
 _WAVY_RANGES = {
+    **_PITCHES,
     "Re": (300.0, 1e4),
     "D": (7.66, 16.85),
     "S_T": (21.0, 38.1),
