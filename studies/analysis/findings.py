@@ -230,7 +230,9 @@ def _nominal_designs(
     """The runs that figures show beside the designs, with their statistics."""
     runs = runs[problem.is_nominal(runs) | (runs["status"] != "ok")]
     known = analysis.statistics.reindex(columns=["run", *problem.random]).set_index("run")
-    runs = runs.assign(**{name: runs["run"].map(known[name]) for name in problem.random})
+    runs = runs.assign(
+        **{name: runs["run"].map(known[name]).astype(float) for name in problem.random}
+    )
     return public(runs, problem).reset_index(drop=True)
 
 

@@ -78,7 +78,7 @@ class Front:
     @cached_property
     def idle(self) -> dict[str, Any]:
         """The variables that make no difference, with the baseline's values."""
-        return idle_variables(self.problem, self.runs) if self.surfaces else {}
+        return idle_variables(self.problem, self.runs)
 
     @cached_property
     def of_runs(self) -> pd.DataFrame:

@@ -97,11 +97,12 @@ def test_a_variable_is_idle_only_if_no_goal_depends_on_it(weight, limits, idle):
 
 
 @pytest.mark.slow
-def test_idle_variables_stay_at_the_baseline_in_the_verified_candidates(tmp_path):
+@pytest.mark.parametrize(("surrogate", "budget"), [(Kriging(), 24), (None, 400)])
+def test_idle_variables_stay_at_the_baseline_in_the_candidates(tmp_path, surrogate, budget):
     def model(a, b, c, x, y, z):
         return fin(a, b, c, x, y, z, weight=1e-4)
 
-    study = wide(model=model, vectorized=True, budget=24, surrogate=Kriging())
+    study = wide(model=model, vectorized=True, budget=budget, surrogate=surrogate)
     result = study.run(tmp_path, progress=False)
     assert result.candidates["verified"][0]
     assert (result.candidates[["x", "y", "z"]] == 1.25).all(axis=None)

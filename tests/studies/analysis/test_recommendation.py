@@ -19,6 +19,7 @@ def random_model(seed):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_with_budget_left_the_candidates_are_run_and_none_is_beaten(tmp_path, seed):
     model, space = random_model(seed), Space({"d": Real(6, 20), "L": Real(1, 5)})
@@ -76,7 +77,8 @@ def wide_model(**x):
     return {"Q": np.sin(3 * values).sum(axis=0), "dP": np.exp(values.mean(axis=0) + values[0])}
 
 
-@pytest.mark.parametrize("refine", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("refine", [False, True])
 def test_a_feasible_run_leads_however_poor_the_surfaces(tmp_path, refine):
     space = Space({f"x{i}": Real(0, 1) for i in range(10)})
     goals = {"maximize": "Q", "minimize": "dP", "constraints": "dP <= 3"}
@@ -120,6 +122,7 @@ def test_a_prediction_that_is_a_hair_better_leaves_the_run_in_place(tmp_path):
     assert result.pareto[["k", "verified"]].to_numpy().tolist() == [[7, True]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [None, 0.01])
 def test_the_search_keeps_a_tie_unless_it_is_freed(tmp_path, step):
     table = Sobol(16).sample(Space({"wall": Real(0.4, 1.2), "gap": Real(1, 3)})).round(2)
