@@ -24,6 +24,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import hxopt
@@ -31,7 +32,7 @@ from hxopt import Choice, Fidelity, Integer, Kriging, Polynomial, Real, Sobol, S
 from studies.storage.store import Store
 
 FEATURES, CHANGES, CHECKS = [], [], []
-COARSE_COST = 0.25
+COARSE_COST, NOMINAL_T, RELIABILITY = 0.25, 20, 0.9
 
 
 def feature(share):
@@ -102,6 +103,8 @@ class Case:
 
     def truth(self, design, level="", condition=""):
         inputs = {name: design[name] for name in self.variables} | self.conditions[condition]
+        if "uncertain" in self.drawn:
+            inputs["T"] = design.get("T", NOMINAL_T)
         return {name: float(value) for name, value in self.model(level)(**inputs).items()}
 
     def answered(self, sheet):
@@ -269,6 +272,13 @@ def table_alone(case, rng):
     return "table" in case.drawn and "by_hand" not in case.drawn
 
 
+@feature(0.15)
+def uncertain(case, rng):
+    if {"conditions", "table"} & {*case.drawn} or not case.arguments["constraints"]:
+        return False
+    case.arguments |= {"uncertain": {"T": stats.norm(NOMINAL_T, 3)}, "reliability": RELIABILITY}
+
+
 @change(0.3)
 def exclusion(case, rng):
     study, run = case.study(), pick(rng, *case.stored())
@@ -352,6 +362,8 @@ def good_designs(case, result, trusted=False):
     runs = result.runs[result.runs["status"] == "ok"]
     if trusted and "screening" not in case.arguments:  # else only the user leaves a run out
         runs = runs[~runs["run"].isin([each.run for each in result._findings._screened.suspects])]
+    if "T" in runs:
+        runs = runs[np.isclose(runs["T"], NOMINAL_T)]
     found = {}
     for run in runs.to_dict("records"):
         if run.get("fidelity", "") in ("", "model") and is_inside(case, run):
@@ -367,7 +379,7 @@ def feasible_runs(case, result):
     if "baseline_limit" in case.drawn:
         is_fitted = is_fitted or not result.baseline["verified"].any()
         baseline = true_outputs(case, case.arguments["baseline"])
-    if is_fitted:
+    if is_fitted or "uncertain" in case.drawn:
         return None
     limits = case.arguments["constraints"]
     return {
@@ -405,13 +417,15 @@ def each_run_holds_the_outputs_of_its_own_level_and_condition(case, result):
 @check
 def no_run_is_repeated(case, result):
     runs = [run for run in case.stored() if run.stage != "data"]
-    if case.has_model:
+    # Without a surrogate, the statistics come from calls of the model that are no runs.
+    is_sampled = "uncertain" in case.drawn and case.arguments["surrogate"] is None
+    if case.has_model and not is_sampled:
         calls = case.folder / "calls"
         count = calls.stat().st_size if calls.exists() else 0
         assert count == sum(run.attempts for run in runs)
     made = set()
     for run in case.stored():
-        setting = (key(case, run.inputs), run.fidelity, run.condition)
+        setting = (key(case, run.inputs), run.inputs.get("T"), run.fidelity, run.condition)
         if not run.exclusion:
             assert setting not in made or (case.flaws and run.stage == "check"), run
             made.add(setting)
@@ -439,7 +453,7 @@ def verified_means_a_run_of_the_model_with_those_very_values(case, result):
         assert design["verified"] == bool(design["run"]), design
         if design["verified"]:
             assert key(case, design) in good, design
-            for name in result.outputs:
+            for name in {*result.outputs} - {"reliability"}:
                 shown = design.get(f"{name}_observed", design[name])
                 assert math.isclose(shown, good[key(case, design)][name], rel_tol=1e-6), design
 
@@ -476,6 +490,15 @@ def figures_are_numbers_and_probabilities_lie_within_0_and_1(case, result):
         assert each["p_feasible"].between(0, 1).all(), each["p_feasible"]
         assert np.isfinite(each[result.goals.objectives].to_numpy(dtype=float)).all(), each
         assert not (each.filter(like="_std") < 0).any(axis=None), each
+
+
+@check
+def the_front_is_as_reliable_as_was_asked(case, result):
+    assert "reliability" not in result.runs
+    for front in (result.pareto, result.verified_pareto) if "uncertain" in case.drawn else ():
+        found = front["reliability"]
+        assert (found >= RELIABILITY - 1e-9).all(), found
+        assert found.between(front["reliability_low"], front["reliability_high"]).all(), front
 
 
 @check
