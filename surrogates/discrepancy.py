@@ -187,7 +187,7 @@ class Model:
         return np.array([mean, variance * slope**2, removed * slope**2])
 
 
-def _cholesky(k: Array) -> Array:
+def _cholesky(k: Array) -> np.ndarray:
     """Factorise each matrix. The diagonals grow if rounding has left one indefinite."""
     for load in (0, *np.logspace(-10, 0, 11)):
         with contextlib.suppress(np.linalg.LinAlgError):
