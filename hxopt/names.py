@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from hxopt.errors import InputError
 
 _MOST_LISTED = 20
+_FORMULA = re.compile(r"the (?:constraint|derived output|rule)\b|.+'s condition ")  # as `where`
 
 
 def nearest(name: object, known: Iterable[str]) -> str | None:
@@ -29,7 +30,7 @@ def nearest(name: object, known: Iterable[str]) -> str | None:
     return None
 
 
-def suggestion(name: object, known: Iterable[str]) -> str:
+def suggestion(name: object, known: Iterable[str], in_formula: bool = False) -> str:
     """Name the nearest of `known`, if one is near, then list them."""
     names = [str(each) for each in known]
     if not names:
@@ -38,7 +39,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     close = nearest(name, names)
     guess = f"Did you mean {close!r}? " if close else ""
     # In a formula, heat-flux is read as heat minus flux, so only a piece of it arrives here.
-    if whole := [each for each in names if needs_quotes(each) and name in re.split(r"\W+", each)]:
+    whole = [each for each in names if needs_quotes(each) and name in re.split(r"\W+", each)]
+    if whole and in_formula:
         guess = f"Did you mean {whole[0]!r}? In a formula, put it in backticks: `{whole[0]}`. "
     return f"{guess}Choose from: {listed}."
 
@@ -48,7 +50,8 @@ def require_known(names: Iterable[str], known: Iterable[str], where: str) -> Non
     valid = list(known)
     for name in names:
         if name not in valid:
-            raise InputError(f"Unknown name {name!r} in {where}. {suggestion(name, valid)}")
+            hint = suggestion(name, valid, in_formula=bool(_FORMULA.match(where)))
+            raise InputError(f"Unknown name {name!r} in {where}. {hint}")
 
 
 def needs_quotes(name: str) -> bool:

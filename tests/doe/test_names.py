@@ -34,3 +34,8 @@ def test_another_thing_altogether_is_not_suggested(typed):
 def test_a_name_that_could_be_either_of_two_suggests_neither():
     assert nearest("R410", ["R410A", "R410B"]) is None
     assert nearest("condenser", ["condenser_cfd", "condenser_duty"]) is None
+
+
+def test_backticks_are_advised_in_formulas_only():
+    assert "backticks" not in suggestion("tape", ["twisted-tape"])
+    assert "`twisted-tape`" in suggestion("tape", ["twisted-tape"], in_formula=True)

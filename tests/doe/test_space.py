@@ -128,7 +128,9 @@ def test_known_names_get_their_backticks(text, known, quoted):
 
 def test_a_piece_of_a_name_is_answered_with_backticks():
     with pytest.raises(ValueError, match="`heat-flux`"):
-        require_known(Condition("heat-flux >= 120").names, ["heat-flux", "heater"], "here")
+        require_known(
+            Condition("heat-flux >= 120").names, ["heat-flux", "heater"], "the constraint"
+        )
 
 
 def test_baseline_reads_the_values_that_it_was_given():
