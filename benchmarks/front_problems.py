@@ -36,7 +36,7 @@ class Problem:
 
     @property
     def first_sample(self):
-        """The size of hxopt's first sample, which the peers get too."""
+        """The size of the peers' first sample: that of hxopt's, up to a third of the budget."""
         return min(max(len(self.bounds) + 2, self.budget // 6), self.budget // 3)
 
     def among(self, count):

@@ -62,7 +62,7 @@ def search(
 
     Examples
     --------
-    >>> from doe import Integer
+    >>> from hxopt import Goals, Integer, Space
     >>> goals = Goals(maximize=["Q"], constraints=["dP <= 25"])
     >>> search(lambda rows: {"Q": 9 * rows, "dP": 6 * rows}, Space({"rows": Integer(1, 8)}), goals)
        rows   Q  dP
@@ -72,7 +72,8 @@ def search(
     require_count(generations, "generations")
     table = explore(function, space, goals, seed, population, generations)
     rng = np.random.default_rng([seed, 1])
-    for _ in range(min(generations // 3, _MOST_POLISHES) * (space.size > _LARGEST_ENUMERATED)):
+    polishes = min(generations // 3, _MOST_POLISHES) if space.size > _LARGEST_ENUMERATED else 0
+    for _ in range(polishes):
         if not len(designs := polish(space, goals, table, table, population, rng)):
             break
         table = pd.concat([table, evaluate(function, designs)], ignore_index=True)

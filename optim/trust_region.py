@@ -1,4 +1,4 @@
-"""Trust regions around the best runs, as in TuRBO (Eriksson et al. 2019) and MORBO (2022).
+"""Trust regions around the best runs, after TuRBO (Eriksson et al., NeurIPS 2019).
 
 Far from the runs, a surface in many variables promises gains that do not exist, and a search that
 follows it spends its runs on the bounds.

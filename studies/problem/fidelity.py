@@ -41,8 +41,7 @@ class Fidelity:
     Examples
     --------
     >>> import tempfile
-    >>> from doe import Real, Space
-    >>> from studies import Study
+    >>> from hxopt import Fidelity, Real, Space, Study
     >>> space, coarse = Space({"d": Real(5, 20)}), Fidelity("coarse", cost=0.1)
     >>> study = Study("duct", space, fidelities=[coarse], maximize=["Q"], budget=12)
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -130,8 +130,8 @@ class Refinement(Strategy):
     def for_front(self, n: int, chosen: pd.DataFrame | None = None) -> Proposal:
         """Return `n` designs to run besides the awaited and the `chosen` ones.
 
-        Most lie near the best runs. As in TREGO (Diouane et al. 2023), a few are sought all over
-        the space, in case a better region exists; once the front has stalled, all are.
+        Most lie near the best runs. As in TREGO, a few are sought all over the space, in case a
+        better region exists; once the front has stalled, all are.
         """
         pending = self.pending if chosen is None else pd.concat([self.pending, chosen])
         turns = len(self.runs) + len(pending) - len(self.pending) + np.arange(n)
