@@ -182,13 +182,20 @@ def test_a_large_table_gets_a_cheaper_model_and_says_so():
 def test_the_band_holds_with_two_runs_per_input(surface):
     table = published_table("wot_cfd_inline_lhs90")
     x, y = table[["D_t", "D_w", "S_t", "S_w", "S_s", "S_L", "V"]], table["h_eq"]
-    covered, widths = [], []
-    for train in np.split(np.arange(80), 5):
-        mean, std = surface.fit(x.iloc[train], y.iloc[train]).predict(x.drop(train), True)
-        covered += list(abs(mean - y.drop(train)) <= 1.96 * std)
-        widths += list(std)
-    assert np.mean(covered) > 0.8  # five fits are a rough measure; an unwidened band holds half
-    assert np.median(widths) < y.std()
+
+    def bands(rows):
+        covered, widths = [], []
+        for train in np.split(rows[:80], 5):
+            mean, std = surface.fit(x.iloc[train], y.iloc[train]).predict(x.drop(train), True)
+            covered += list(abs(mean - y.drop(train)) <= 1.96 * std)
+            widths += list(std)
+        return np.mean(covered), np.median(widths)
+
+    covered, width = bands(np.random.default_rng(0).permutation(90))
+    assert covered > 0.8  # five fits are a rough measure
+    assert width < 0.5 * y.std()
+    # The table is sorted by S_L, so these fits must reach far beyond their runs.
+    assert bands(np.arange(90))[0] > 0.8
 
 
 @flexible
