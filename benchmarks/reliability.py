@@ -31,7 +31,7 @@ def fouled_coil(area, V, T_in, fouling):
 
 
 def cantilever(w, t, X, Y, R, E):
-    """Wu, Shin, Sues and Cesare 2001, in inches and pounds."""
+    """A beam under two loads, in inches and pounds."""
     stress = 600 * Y / (w * t**2) + 600 * X / (w**2 * t)
     deflection = 4e6 / (E * w * t) * np.hypot(Y / t**2, X / w**2)
     return {"cost": w * t, "stress": R - stress, "deflection": 2.2535 - deflection}
@@ -48,7 +48,7 @@ def youn_choi(x1, x2):
 
 
 def short_column(b, h, P, M, Y):
-    """Kuschel and Rackwitz 1997, here with independent loads."""
+    """A column under a force and a moment."""
     return {"cost": b * h, "plastic": 1 - 4 * M / (b * h**2 * Y) - (P / (b * h * Y)) ** 2}
 
 
