@@ -50,7 +50,7 @@ class Strategy(ABC):
         """Return `next_runs`, unless the budget is spent, or a suspect or a gap needs a run."""
         known, size = self.known, n or self.batch_size
         if known.left < 1:
-            return Plan([], f"The budget of {known.budget} {known.budget_unit} is spent.")
+            return Plan([], f"The budget of {known.budget:,} {known.budget_unit} is spent.")
         doubts = runs_to_settle(self.problem, known.runs)
         if known.fixed:
             doubts = doubts[self.space.allows(doubts)]
