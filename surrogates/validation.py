@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from hxopt.errors import InputError
 from surrogates.base import checked_output
@@ -81,18 +82,9 @@ def cross_validate(
 
     def hold_out(parts: list[Rows]) -> Array:
         found = np.full((2, len(y)), np.nan)
-        for out in parts:
-            model = prepare(for_rows(estimator, ~out), seed, X)
-            try:
-                model.fit(take_rows(X, ~out), y[~out])
-                mean, spread = predict_with_std(model, take_rows(X, out))
-            except ValueError as error:
-                if is_ours(model) and not isinstance(error, InputError):
-                    raise
-                # This raises too, unless the runs that were held out are all that it lacked.
-                predict_with_std(prepare(estimator, seed, X).fit(X, y), X)
-                break
-            found[0, out], found[1, out] = mean, np.nan if spread is None else spread
+        tasks = (delayed(_held_out)(estimator, X, y, out, seed) for out in parts)
+        for out, each in zip(parts, Parallel()(tasks), strict=True):
+            found[0, out], found[1, out] = each
         return found
 
     # A run that lies on inner levels of several inputs counts for the least predictable input.
@@ -111,6 +103,21 @@ def cross_validate(
     r2 = 1 - np.mean(errors**2) / y.var() if varies else np.nan
     rmse = np.sqrt(np.mean(errors**2))
     return Validation(float(r2), float(rmse), float(np.abs(errors).max()), predicted, std)
+
+
+def _held_out(estimator: Any, X: Any, y: Array, out: Rows, seed: int) -> tuple[Any, Any]:
+    """The prediction of the rows `out` from the others, and its standard deviation; or NaN."""
+    model = prepare(for_rows(estimator, ~out), seed, X)
+    try:
+        model.fit(take_rows(X, ~out), y[~out])
+        mean, spread = predict_with_std(model, take_rows(X, out))
+    except ValueError as error:
+        if is_ours(model) and not isinstance(error, InputError):
+            raise
+        # This raises too, unless the runs that were held out are all that it lacked.
+        predict_with_std(prepare(estimator, seed, X).fit(X, y), X)
+        return np.nan, np.nan
+    return mean, np.nan if spread is None else spread
 
 
 def tested_from_two_levels(X: pd.DataFrame, continuous: list[str]) -> list[str]:

@@ -152,7 +152,8 @@ def _sample(front: Front) -> list[str]:
     notes = [
         f"{name} is the same in every run, so nothing is known of its effect."
         for name, variable in space.variables.items()
-        if len(results) > 1 and results[name].nunique() == 1 < variable.count
+        if len(results) > 1
+        and results[name].nunique() == 1 < variable.count
         and not (name in front.problem.nominal and front.propagation and front.propagation.is_exact)
     ]
     for tie in ties(space, results) if front.surfaces else []:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import cpu_count, parallel_config
 
 from hxopt.errors import InputError
 from optim import local_sensitivity, sobol_indices
@@ -29,7 +30,7 @@ from studies.modelling.recommendation import NEAREST, candidates, makes_runs
 from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, exact_model
 from studies.problem.builtin import BuiltIn
-from studies.problem.problem import Problem
+from studies.problem.problem import Problem, to_json
 from studies.problem.profiles import profile_names
 from studies.problem.runs import (
     PREDICTED,
@@ -43,6 +44,7 @@ from studies.problem.runs import (
 from studies.problem.units import has_true_zero
 from surrogates.parameters import decode
 
+_LARGE_TABLE, _MOST_CORES = 600, 5  # cells of the variables; one core for each fold
 _MOST_FITTED = 12
 _LIBRARIES = ("hxopt", "numpy", "scipy", "pandas", "scikit-learn", "smt", "pymoo")
 
@@ -60,12 +62,13 @@ def analyse(
     problem = replace(problem, named_outputs=[k for k in problem.named_outputs if k not in curves])
     outputs = _reported_outputs(problem, at_level(runs))
     surfaces, unfitted = None, []
-    if fit and problem.surrogates is not None:
-        try:
-            surfaces = _fit(problem, snapshot, estimators, runs, outputs)
-        except InputError as error:
-            unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
-    quality, validation = assess(problem, at_level(runs), surfaces)
+    with parallel_config(n_jobs=_cores_for(snapshot, runs)):
+        if fit and problem.surrogates is not None:
+            try:
+                surfaces = _fit(problem, snapshot, estimators, runs, outputs)
+            except InputError as error:
+                unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
+        quality, validation = assess(problem, at_level(runs), surfaces)
     quality, validation = (
         each[~each["output"].isin(problem.random)] for each in (quality, validation)
     )
@@ -119,6 +122,14 @@ def analyse(
 @cache
 def versions() -> dict[str, str]:
     return {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def _cores_for(snapshot: Snapshot, runs: pd.DataFrame) -> int:
+    """All of them, if the fits outlast the start of a process and no solver needs them."""
+    problem = snapshot.problem
+    is_large = len(runs) * len(problem.space) >= _LARGE_TABLE
+    is_data = '"opaque"' not in to_json(problem.surrogates)  # a user's class may not pickle
+    return min(cpu_count(), _MOST_CORES) if is_large and is_data and snapshot.finished else 1
 
 
 def _fit(

@@ -1,12 +1,14 @@
 """A study's response surfaces: one for each output, and the derived outputs on top."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.base import clone
 
 from doe import Space
@@ -111,11 +113,10 @@ class Surfaces:
         training = at_level(usable)[[*space.names, *outputs]].reset_index(drop=True)
         self = cls(problem, base, training, failures=FailureMap.fit(space, top))
         for name in outputs:
-            try:
+            with _naming(name):
                 self.unfitted[name] = self._set_up(name, estimators, usable)
-                self.fitted[name] = fit_or_refuse(clone(self.unfitted[name]), *self._table(name))
-            except InputError as error:
-                raise InputError(f"The surface of {name} cannot be fitted: {error}") from error
+        tasks = (delayed(_fitted)(k, self.unfitted[k], *self._table(k)) for k in outputs)
+        self.fitted = dict(zip(outputs, Parallel()(tasks), strict=True))
         return self
 
     @classmethod
@@ -273,6 +274,19 @@ class Surfaces:
         if self.base is None or output not in self.corrected:
             return designs
         return designs.assign(**{"base model value": self.base.predict(output, designs)})
+
+
+def _fitted(output: str, estimator: Any, X: pd.DataFrame, y: pd.Series) -> Any:
+    with _naming(output):
+        return fit_or_refuse(clone(estimator), X, y)
+
+
+@contextmanager
+def _naming(output: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The surface of {output} cannot be fitted: {error}") from error
 
 
 def exact_model(problem: Problem) -> Forecaster | None:
