@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hxopt import load
 from studies.examples import example_files
 from studies.problem.builtin import BuiltIn
 from thermal.correlations.plate import triangle_fRe, triangle_Nu
@@ -38,7 +39,8 @@ SECOND = {
 
 def compare(name, folder):
     study = runpy.run_path(str(example_files()[name]))["study"]
-    result = study.run(folder, progress=False)
+    is_there = (folder / "study.sqlite").exists()
+    result = load(folder) if is_there else study.run(folder, progress=False)
     candidates, front = result.candidates, result.pareto
     second, outputs = SECOND[name]
     first = BuiltIn(study.model, study.space, study.conditions)
@@ -62,7 +64,9 @@ def compare(name, folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", nargs="*", default=list(SECOND))
-    parser.add_argument("--out", type=Path, help="keep the studies in this folder")
+    parser.add_argument(
+        "--out", type=Path, help="keep the studies in this folder, or find them there"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for example in arguments.examples:

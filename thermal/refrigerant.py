@@ -21,7 +21,7 @@ MOST_SUPERHEAT = 150.0  # K
 _MOST_SUBCOOLING = 150.0  # K
 _PRESSURES = 401  # along the saturation line
 _EVERY = 5  # of those pressures has a row of vapour and one of liquid
-_ACROSS = 17  # states in such a row
+_ACROSS = 33  # states in such a row
 _TRANSPORT = ("viscosity", "conductivity", "surface_tension")
 
 

@@ -85,12 +85,13 @@ def test_a_study_outlives_a_correction_only_of_outputs_that_it_does_not_use(
         earlier.setattr(WireOnTube, "revision", 1)
         earlier.setattr(WireOnTube, "_compute", lambda *given: compute(*given) | {"volume": 9.0})
         study().run(tmp_path, progress=False)
-    assert "These runs are older" in load(tmp_path).notes[-1]
     if objective == "volume":
+        assert "These runs are older" in load(tmp_path).notes[-1]
         with pytest.raises(ValueError, match="WireOnTube model was corrected"):
             study().run(tmp_path, progress=False)
         assert set(load(tmp_path).runs["volume"]) == {9}
     else:
+        assert load(tmp_path).notes == []
         result = study().run(tmp_path, progress=False)
         assert result.notes == ["WireOnTube was corrected, so the stored runs have a new volume."]
         assert list(result.runs["volume"]) == list(WireOnTube()(rows=result.runs["rows"])["volume"])
