@@ -1,13 +1,14 @@
-"""What holds the recommended design back, and what loosening each limit would gain.
+"""What holds a design back, and what loosening each limit would gain the recommended one.
 
-Each limit is loosened a little, on its own, and the neighbourhood of the design is searched on the
-surfaces, by the cross-entropy method, for one that is better and worse in no objective.
+The limits are loosened a little, one by one and all together. The neighbourhood of the design is
+then searched on the surfaces, by the cross-entropy method, for one that is worse in no objective.
 """
 
+import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,15 @@ _ON_LIMIT = 0.02  # the same, for a design to count as on it
 _REACH = 0.3  # of each variable's range, around the design
 _SAMPLES, _ELITE, _ROUNDS = 120, 12, 8
 _NEGLIGIBLE = 1e-3  # of an objective's spread
-_SIMPLE = re.compile(r"(`[^`]+`|\w+)\s*([<>])=?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
+_SIGNS = {ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥"}
+_MIRRORED = str.maketrans("<≤>≥", ">≥<≤")
+
+
+class SimpleLimit(NamedTuple):
+    name: str
+    sign: str  # <, ≤, > or ≥
+    value: float
+    formula: str  # the value as it was written
 
 
 @dataclass(frozen=True)
@@ -33,72 +42,89 @@ class Limit:
     name: str  # the variable, or the condition's text
     by: float  # how far it is loosened; 0 if it cannot be
     to: float | None  # the loosened limit, where that is one number
-    is_reached: bool = True  # if not, a step size keeps the design short of it
-    changes: Mapping[str, float] | None = None  # of the objectives that gain; None if unknown
+    is_reached: bool = True  # if not, a step size or another limit keeps the design short of it
 
 
-def simple_limit(condition: Condition) -> tuple[float, int] | None:
-    """Return the number in a condition such as `dP <= 25`, and +1 if it is an upper limit."""
-    found = _SIMPLE.fullmatch(condition.text)
-    return (float(found[3]), 1 if found[2] == "<" else -1) if found else None
+class Gain(NamedTuple):
+    limits: list[Limit]  # more than one if they hold each other
+    changes: Mapping[str, float]  # of the objectives that gain
 
 
-def limits(findings: Findings) -> list[Limit]:
-    """Return the limits that the recommended design sits on, the most rewarding first."""
-    space, design = findings.space, findings.candidates.head(1)
-    # Under uncertainty the margin holds a design back, and that has its own account.
-    if not len(design) or not design["feasible"].all() or findings.random:
-        return []
-    rules = [Condition(rule) for rule in space.rules]
-    conditions = [*findings.goals.conditions, *rules]
-    found = _bounds(findings, design)
-    at_design = _margins(findings, design)[0]
+def simple_limit(condition: Condition) -> SimpleLimit | None:
+    """Read a condition with one name and one number: `dP <= 25`, or `dP <= 1.1 * baseline(dP)`."""
+    match condition._tree:
+        case ast.Compare(left, [operation], [right]) if type(operation) in _SIGNS:
+            sign = _SIGNS[type(operation)]
+        case _:
+            return None
+    if not isinstance(left, ast.Name):
+        left, right, sign = right, left, sign.translate(_MIRRORED)
+    try:
+        value = float(condition._value(right)({}))
+    except KeyError:  # it reads a column
+        return None
+    if not (isinstance(left, ast.Name) and np.isfinite(value)):
+        return None
+    formula = ast.get_source_segment(condition._source, right) or ""
+    formula = re.sub(r"\w+", lambda word: condition._quoted.get(word[0], word[0]), formula)
+    return SimpleLimit(condition._name(left), sign, value, formula)
+
+
+def limits(findings: Findings, designs: pd.DataFrame) -> list[list[Limit]]:
+    """Return for each design the bounds that it sits on, and the constraints and rules."""
+    space, conditions = findings.space, _conditions(findings)
+    found: list[list[Limit]] = [[] for _ in range(len(designs))]
+    active = space.active(designs)
+    for name, variable in space.variables.items():
+        for bound, is_on in _bounds(name, variable, designs) if isinstance(variable, Real) else ():
+            for row in np.flatnonzero(is_on & active[name]):
+                found[row].append(bound)
     sizes = spread(margins(conditions, findings.evaluated))
-    for condition, margin, size in zip(conditions, at_design, sizes, strict=True):
-        is_moot = not space.active(design).filter(condition.names).all(axis=None)
-        if (
-            not is_moot
-            and not condition.compared_with_text
-            and not re.search(r"[=!]=| in ", condition.text)
-        ):
-            kind = "rule" if condition in rules else "constraint"
-            found.append(_loosened(kind, condition, float(margin), float(size)))
-    # A random search cannot follow an equality.
-    has_equality = space.tied or any(
-        "==" in each.text and not each.compared_with_text for each in findings.goals.conditions
-    )
-    if findings.sensitivity.empty or has_equality or not any(each.by for each in found):
-        return [each for each in found if each.is_reached]
-    return _Search(findings, conditions).with_gains(found)
-
-
-def _bounds(findings: Findings, design: pd.DataFrame) -> list[Limit]:
-    found, active = [], findings.space.active(design)
-    for name, variable in findings.space.variables.items():
-        if not isinstance(variable, Real) or not active[name].all():
+    for condition, margin, size in zip(conditions, _margins(findings, designs).T, sizes, strict=True):
+        if condition.compared_with_text or re.search(r"[=!]=| in ", condition.text):
             continue
-        value, ends = design[name].iloc[0], variable.snap([variable.low, variable.high]).tolist()
-        for kind, end, sign in (("lower bound", ends[0], -1), ("upper bound", ends[1], 1)):
-            if abs(np.diff(variable.to_unit([value, end]))[0]) > (1e-9 if variable.step else 0.003):
-                continue
-            by = _LOOSENING * (end if variable.log else ends[1] - ends[0])
-            if end * sign <= 0:  # toward zero, which a size or a count cannot reach
-                by = min(by, abs(end) / 2)
-            step = variable.step
-            by = max(1, round(by / step)) * step if step else float(significant(by, 1))
-            by *= end * sign > 0 or by < abs(end)
-            found.append(Limit(kind, name, by, float(f"{end + sign * by:.12g}")))
+        if (simple := simple_limit(condition)) and simple.value:
+            # The runs' spread keeps a limit far from zero, such as 318 K, from moving by tens.
+            size = min(abs(simple.value), 2 * size)
+        by = float(significant(_LOOSENING * size, 1))
+        to = simple and float(f"{simple.value + (by if simple.sign in '<≤' else -by):.12g}")
+        kind = "constraint" if condition in findings.goals.conditions else "rule"
+        limit = Limit(kind, condition.text, by, to)
+        for row in np.flatnonzero(active.filter(condition.names).all(axis=1)):
+            found[row].append(replace(limit, is_reached=margin[row] > -_ON_LIMIT * size))
     return found
 
 
-def _loosened(kind: str, condition: Condition, margin: float, size: float) -> Limit:
-    simple = simple_limit(condition)
-    if simple and simple[0]:
-        # The runs' spread keeps a limit far from zero, such as 318 K, from moving by tens.
-        size = min(abs(simple[0]), 2 * size)
-    by = float(significant(_LOOSENING * size, 1))
-    to = float(f"{simple[0] + simple[1] * by:.12g}") if simple else None
-    return Limit(kind, condition.text, by, to, margin > -_ON_LIMIT * size)
+def gains(findings: Findings, found: list[Limit]) -> list[Gain] | None:
+    """Return what loosening the recommended design's limits gains, the most first; None if unknown."""
+    # A random search cannot follow an equality.
+    has_equality = findings.space.tied or any(
+        "==" in each.text and not each.compared_with_text for each in findings.goals.conditions
+    )
+    loose = [each for each in found if each.by]
+    if findings.sensitivity.empty or has_equality or not loose:
+        return None
+    return _Search(findings).gains(loose)
+
+
+def _bounds(name: str, variable: Real, designs: pd.DataFrame) -> list[tuple[Limit, np.ndarray]]:
+    """Both bounds of a variable, and which designs are on each."""
+    found, step, ends = [], variable.step, variable.snap([variable.low, variable.high]).tolist()
+    for kind, end, sign in (("lower bound", ends[0], -1), ("upper bound", ends[1], 1)):
+        by = _LOOSENING * (end if variable.log else ends[1] - ends[0])
+        if end * sign <= 0:  # toward zero, which a size or a count cannot reach
+            by = min(by, abs(end) / 2)
+        by = max(1, round(by / step)) * step if step else float(significant(by, 1))
+        if end * sign <= 0 and by >= abs(end):
+            by = 0
+        gaps = np.abs(variable.to_unit(designs[name]) - variable.to_unit([end]))
+        limit = Limit(kind, name, by, float(f"{end + sign * by:.12g}"))
+        found.append((limit, gaps <= (1e-9 if step else 0.003)))
+    return found
+
+
+def _conditions(findings: Findings) -> list[Condition]:
+    return [*findings.goals.conditions, *map(Condition, findings.space.rules)]
 
 
 def _margins(findings: Findings, table: pd.DataFrame) -> np.ndarray:
@@ -108,12 +134,9 @@ def _margins(findings: Findings, table: pd.DataFrame) -> np.ndarray:
 class _Search:
     """Points hold the numeric variables, in ranges from the design. Names stay as they are."""
 
-    def __init__(self, findings: Findings, conditions: list[Condition]) -> None:
-        self.goals, self.conditions, self.predict = (
-            findings.goals,
-            conditions,
-            findings.forecaster(),
-        )
+    def __init__(self, findings: Findings) -> None:
+        self.goals, self.conditions = findings.goals, _conditions(findings)
+        self.predict = findings.forecaster()
         self.findings, space, design = findings, findings.space, findings.candidates.head(1)
         self.design = design[space.names].iloc[0].to_dict()
         self.variables: dict[str, Any] = {
@@ -122,10 +145,7 @@ class _Search:
             if each.count > 1 and not isinstance(self.design[name], str | bool)
         }
         ends = np.array([each.between([0, 1]) for each in self.variables.values()], dtype=float)
-        self.ends, self.origin = (
-            ends.reshape(-1, 2),
-            design[list(self.variables)].to_numpy(float)[0],
-        )
+        self.ends, self.origin = ends.reshape(-1, 2), design[list(self.variables)].to_numpy(float)[0]
         self.spans = np.array(
             [
                 at * np.log(high / low) if getattr(each, "log", False) else high - low
@@ -142,44 +162,54 @@ class _Search:
         self.shifts = {name: design[name].iloc[0] - at_design[name][0] for name in findings.outputs}
         designs = findings.pareto if len(findings.pareto) > 1 else findings.evaluated
         self.scales = spread(self.goals.costs(designs))
-        self.margin_scales = spread(margins(conditions, findings.evaluated))
+        self.margin_scales = spread(margins(self.conditions, findings.evaluated))
         self.costs = self.goals.costs(design)[0]
         self.rng = np.random.default_rng(0)
 
-    def with_gains(self, found: list[Limit]) -> list[Limit]:
+    def gains(self, loose: list[Limit]) -> list[Gain]:
         if not self.variables:
-            return [each for each in found if each.is_reached]
+            return []
         # What could be gained within the present limits is not owed to loosening them.
-        (start,), (reference,), _ = self._best([None], np.zeros(len(self.variables)), self.costs)
-        loose = [each for each in found if each.by]
-        _, costs, is_used = self._best(loose, start, reference)
-        gains = (reference - costs) / self.scales * is_used[:, None]
-        rated = []
-        for row in np.argsort(-gains.sum(axis=1), kind="stable"):
-            changes = zip(
-                self.goals.objectives, (costs[row] - reference) * self.goals.signs, strict=True
-            )
-            gained = {
-                k: float(v)
-                for (k, v), gain in zip(changes, gains[row], strict=True)
-                if gain > _NEGLIGIBLE
-            }
-            if gained or loose[row].is_reached:
-                rated.append(replace(loose[row], changes=gained))
-        return rated + [each for each in found if not each.by and each.is_reached]
+        (start,), (reference,), _ = self._best([[]], np.zeros(len(self.variables)), self.costs)
+        cases = [[each] for each in loose] + ([loose] if len(loose) > 1 else [])
+        _, costs, passed = self._best(cases, start, reference)
+        shares, found = (reference - costs) / self.scales, {}
+        for row, used in enumerate(passed):
+            changes = (costs[row] - reference) * self.goals.signs
+            gained = zip(self.goals.objectives, changes.tolist(), shares[row], strict=True)
+            gain = Gain(used, {name: by for name, by, share in gained if share > _NEGLIGIBLE})
+            # Limits hold each other if one that gains nothing alone adds to the gain of the rest.
+            alone = [found.get((each,), (0, None))[0] for each in used]
+            if gain.changes and 0 in alone and shares[row].sum() > sum(alone) + _NEGLIGIBLE:
+                found[tuple(used)] = shares[row].sum(), gain
+        return [gain for _, gain in sorted(found.values(), key=lambda pair: -pair[0])]
 
     def _best(
-        self, cases: list[Any], start: np.ndarray, reference: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each limit, or None: the best point, its costs, and whether it passes the limit."""
-        count, size = len(cases), len(start)
-        ends, slack = np.tile(self.ends, (count, 1, 1)), np.zeros((count, 1, len(self.conditions)))
-        for row, limit in enumerate(cases):
-            if limit and limit.kind.endswith("bound"):
-                end = int(limit.kind == "upper bound")
-                ends[row, list(self.variables).index(limit.name), end] = limit.to
-            elif limit:
-                slack[row, 0, [each.text == limit.name for each in self.conditions]] = limit.by
+        self, cases: list[list[Limit]], start: np.ndarray, reference: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, list[list[Limit]]]:
+        """For each set of loosened limits: the best point, its costs, and those that it passes."""
+        count, size, names = len(cases), len(start), list(self.variables)
+        texts = [each.text for each in self.conditions]
+        ends, slack = np.tile(self.ends, (count, 1, 1)), np.zeros((count, 1, len(texts)))
+        for row, case in enumerate(cases):
+            for limit in case:
+                if limit.kind.endswith("bound"):
+                    ends[row, names.index(limit.name), int(limit.kind == "upper bound")] = limit.to
+                else:
+                    slack[row, 0, [text == limit.name for text in texts]] = limit.by
+
+        def scored(costs: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """Leaders must break nothing; near misses may still steer the search."""
+            losses = (costs - reference) / self.scales
+            faults = np.maximum((excess - slack) / self.margin_scales, 0).sum(axis=-1)
+            faults += np.maximum(losses - 1e-6, 0).sum(axis=-1)
+            scores = np.nan_to_num(losses.sum(axis=-1) + 10 * faults, nan=np.inf)
+            return scores, np.where(faults == 0, scores, np.inf).argmin(axis=1)
+
+        # The best run within the loosened limits is always tried, however far away it lies.
+        runs = self.findings.evaluated.query("status == 'ok'")
+        best_runs = scored(self.goals.costs(runs), _margins(self.findings, runs))[1]
+        seeds = (runs[names].to_numpy(float)[best_runs] - self.origin) / self.spans
         rows, best = np.arange(count), np.tile(start, (count, 1))
         steps = self.rng.normal(0, _LOOSENING, (count, _ELITE, size))
         for _ in range(_ROUNDS):
@@ -188,21 +218,24 @@ class _Search:
             moves = self.rng.normal(size=(count, _SAMPLES, _ELITE)) @ steps / _ELITE**0.5
             shape = moves[:, ::3].shape
             moves[:, ::3] = self.rng.normal(0, 0.15, shape) * (self.rng.random(shape) < 1.5 / size)
-            moves[:, 0] = 0
-            values = self._snapped((best[:, None] + moves).clip(-_REACH, _REACH), ends)
+            trials = (best[:, None] + moves).clip(-_REACH, _REACH)
+            trials[:, 0], trials[:, 1] = best, seeds
+            values = self._snapped(trials, ends)
             costs, excess = self._outcomes(values)
-            losses = (costs - reference) / self.scales
-            faults = np.maximum((excess - slack) / self.margin_scales, 0).sum(axis=2)
-            faults += np.maximum(losses - 1e-6, 0).sum(axis=2)
-            # Leaders must break nothing; near misses may still steer the search.
-            scores = np.nan_to_num(losses.sum(axis=2) + 10 * faults, nan=np.inf)
-            leaders = np.where(faults == 0, scores, np.inf).argmin(axis=1)
+            scores, leaders = scored(costs, excess)
             points = (values - self.origin) / self.spans
             elite = points[rows[:, None], scores.argsort(axis=1)[:, :_ELITE]]
             steps, best = 1.3 * (elite - best[:, None]), points[rows, leaders]
         values, excess = values[rows, leaders], excess[rows, leaders]
-        is_outside = ((values < self.ends[:, 0]) | (values > self.ends[:, 1])).any(axis=1)
-        return best, costs[rows, leaders], is_outside | (excess > 0).any(axis=1)
+
+        def passes(row: int, limit: Limit) -> bool:
+            if not limit.kind.endswith("bound"):
+                return bool(excess[row, texts.index(limit.name)] > 0)
+            value, (low, high) = (each[names.index(limit.name)] for each in (values[row], self.ends))
+            return bool(value > high if limit.kind == "upper bound" else value < low)
+
+        passed = [[each for each in case if passes(row, each)] for row, case in enumerate(cases)]
+        return best, costs[rows, leaders], passed
 
     def _snapped(self, points: np.ndarray, ends: np.ndarray) -> np.ndarray:
         values = (self.origin + points * self.spans).clip(ends[:, None, :, 0], ends[:, None, :, 1])

@@ -78,5 +78,6 @@ def history(summary: Summary) -> Figure:
                 style.points(name, {"color": colour, "size": 7}, x=x[rows], y=y[rows])
                 | {"text": ended["run"][rows].tolist(), "hoverinfo": "text+y"}
             )
-    xaxis = style.titled("Finished runs", rangemode="tozero")
+    counted = "designs, each at every condition" if result.description["conditions"] else "runs"
+    xaxis = style.titled(f"Finished {counted}", rangemode="tozero")
     return style.figure_of(traces, xaxis=xaxis, yaxis=style.titled(title), height=360)

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from optim.goals import broken_constraints
-from studies.export.text import csv_text, table_rows
+from studies.export import tables
+from studies.export.selection import Selection
+from studies.modelling.front import joined
 from studies.report import style
 from studies.report.style import Figure, escaped
-from studies.report.summary import Summary
+from studies.report.summary import Summary, records
 
 _STATUS = ["predicted", "verified"]
+_MOST_CHOICES, _MOST_RUNS_TO_CHOOSE = 1000, 300
 
 
 class Explorer:
@@ -23,6 +26,14 @@ class Explorer:
         self.is_front = len(result.pareto) > 1
         self.designs = result.designs if self.is_front else _with_runs(summary)
         self.names = [*result.goals.objectives, *summary.others, *summary.varying]
+
+    def choices(self) -> pd.DataFrame:
+        """The designs that a reader can choose, the recommended one first."""
+        result, most = self.summary.result, _MOST_CHOICES if self.is_front else _MOST_RUNS_TO_CHOOSE
+        others = joined(result.baseline.assign(design="Baseline"), self.designs.head(most))
+        broken = broken_constraints(result.goals, others)
+        others = others.assign(role="", violates=broken, feasible=[not text for text in broken])
+        return joined(result.candidates, others).drop_duplicates("design", ignore_index=True)
 
     def parallel(self, *names: str) -> Figure:
         verified = self.designs["verified"].to_numpy(dtype=float)
@@ -62,7 +73,7 @@ class Explorer:
         trace["labelangle"] = -25 if slanted else 0
         return style.figure_of([trace], caption, margin=margin, height=310 + margin["t"])
 
-    def table(self) -> dict[str, Any]:
+    def table(self, selection: Selection) -> dict[str, Any]:
         """What the page's script shows, sorts and downloads. `axis` is a column's in `parallel`."""
         designs, result = self.designs, self.summary.result
         roles = dict(zip(result.candidates["design"], result.candidates["role"], strict=True))
@@ -98,15 +109,8 @@ class Explorer:
         columns.append(
             {"label": "Remarks", "values": [". ".join(filter(None, r)) for r in remarks]}
         )
-        return {"columns": columns, "csv": self._csv_lines()}
-
-    def _csv_lines(self) -> list[str]:
-        """The header, then a line for each design, in full precision."""
-        units = {name: self.words.unit(name) for name in self.names}
-        result = self.summary.result
-        units |= {result.std_column(name): self.words.unit(name) for name in result.outputs}
-        labels = {name: f"{name} [{unit}]" for name, unit in units.items() if unit}
-        return [csv_text([row]) for row in table_rows(self.designs.rename(columns=labels))]
+        selection.table, selection.designs = designs, list(map(selection.design, records(designs)))
+        return {"columns": columns, "csv": tables.csv(selection).decode("utf-8-sig")}
 
     def _coded(self, name: str) -> tuple[np.ndarray, list[str] | None]:
         """The values as numbers, and the names that those stand for, if any."""
@@ -140,17 +144,21 @@ def _named_dimension(label: str, codes: np.ndarray, levels: list[str]) -> dict[s
 def _with_runs(summary: Summary) -> pd.DataFrame:
     result, goals = summary.result, summary.result.goals
     runs = result.evaluated[result.evaluated["status"] == "ok"]
-    runs = runs[~runs["run"].isin(result.candidates["run"])]
+    runs = runs[~runs["run"].isin(result.designs["run"])]
     runs = runs.iloc[np.lexsort([goals.costs(runs)[:, 0], goals.violation(runs)])]
+    suspects = [each.run for each in result._screened.suspects if each.is_in_doubt]
+    caution = np.select(
+        [runs["run"].isin(suspects), ~result.space.contains(runs)],
+        ["This run is a suspected outlier.", "It is between the steps, or beyond a bound or rule."],
+        "",
+    )
     runs = runs.assign(
         design=runs["run"],
         verified=True,
         extrapolated="",
-        violates=broken_constraints(goals, runs),
         **{result.column("p_feasible"): goals.feasible(runs).astype(float)},
+        **{result.column("caution"): caution},
         **{result.std_column(name): 0.0 for name in result.outputs},
     )
-    columns = [*result.pareto.columns, "violates"]
-    runs = runs.assign(**{result.column("caution"): ""}).reindex(columns=columns)
-    parts = [part[columns] for part in (result.candidates, runs) if len(part)]
-    return pd.concat(parts or [runs[columns]], ignore_index=True)
+    designs = joined(result.designs, runs.reindex(columns=result.designs.columns))
+    return designs.assign(violates=broken_constraints(goals, designs))

@@ -7,8 +7,8 @@ from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from studies.export.selection import Selection
 from studies.report import evidence
 from studies.report.explorer import Explorer
 from studies.report.figures import MOST_CURVES, front_axes
@@ -43,15 +43,17 @@ class Gallery:
             self._add_responses()
         if summary.eligible(self.result.evaluated).any():
             self.figures["history"] = evidence.history(summary)
-        self.pictures = pictures(summary, self.explorer.designs, geometry, fixed)
-        designs = self.explorer.designs.head(MOST_PICTURES)
-        self.sliders = sliders_of(summary, designs)
+        self.choices = self.explorer.choices() if summary.lead else self.result.candidates
+        self.pictures = pictures(summary, self.choices, geometry, fixed)
+        self.sliders = sliders_of(summary, self.choices)
         self.profiles = list(self.result.profiles.of_runs) if summary.lead else []
-        if self.profiles:
-            shown = pd.concat([self.result.candidates, designs]).drop_duplicates("design")
-            self.menus["profile"] = shown["design"].tolist()
-            for index, name in enumerate(self.profiles):
-                self.figures[f"profile-{index}"] = profile_figures(summary, name, shown)
+        for index, name in enumerate(self.profiles):
+            shown = self.choices.head(MOST_PICTURES)
+            self.figures[f"profile-{index}"] = profile_figures(summary, name, shown)
+        self.table = None
+        if "parallel" in self.figures:
+            selection = Selection(self.result, "candidates", None, fixed, geometry)
+            self.table = self.explorer.table(selection)
         if len(summary.failed):
             self.figures["runs"] = scatter.runs(*summary.run_axes()[:2])
 
@@ -64,8 +66,11 @@ class Gallery:
             figure = figure[0]
         return int(figure["layout"]["height"])
 
-    def to_json(self) -> str:
-        """For a script element. Each distinct array is stored once, however many figures use it."""
+    def to_json(self, texts: Sequence[str]) -> str:
+        """For a script element, with the markup of each of the `choices`.
+
+        Each distinct array, and each line of markup, is stored once however often it is used.
+        """
         arrays: dict[Any, int] = {}
         stored: list[Any] = []
 
@@ -79,9 +84,11 @@ class Gallery:
                 stored.append(array.tolist() if is_text else _rounded(array))
             return {"$": arrays[key]}
 
-        table = self.explorer.table() if "parallel" in self.figures else None
+        lines: dict[str, int] = {}
+        coded = [[lines.setdefault(x, len(lines)) for x in text.split("\n")] for text in texts]
         compact: dict[str, Any] = {"separators": (",", ":"), "ensure_ascii": False}
-        parts = {"figures": self.figures, "table": table, "pictures": self.pictures}
+        parts = {"figures": self.figures, "table": self.table, "pictures": self.pictures}
+        parts |= {"designs": coded, "lines": list(lines)}
         parts["what_if"] = self.sliders.data() if self.sliders else None
         content = json.dumps(parts, default=pooled, **compact)
         text = f'{{"content":{content},"arrays":{json.dumps(stored, **compact)}}}'

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from studies.analysis.digits import error_text, percent, r2_text, significant
+from studies.analysis.limits import gains, limits
 from studies.analysis.notes import POOR_R2
+from studies.analysis.uncertainty import is_doubtful
 from studies.export.files import write_files
 from studies.export.selection import source_of
+from studies.modelling.recommendation import BEST_RUN, NEXT_RUN
+from studies.problem.units import has_true_zero
 from studies.report.gallery import Gallery
-from studies.report.limits import limit_sentences
 from studies.report.record import run_table
-from studies.report.summary import SAFE_CHANCE, Summary
+from studies.report.summary import SAFE_CHANCE, Summary, records
 from studies.report.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -35,11 +38,17 @@ def report_html(
     from plotly.offline import get_plotlyjs
 
     summary = Summary(result)
+    gallery = Gallery(summary, geometry, fixed)
+    # Under uncertainty the margin holds a design back, and that has its own account.
+    has_limits = summary.lead and summary.lead["feasible"] and not result.random
+    found = limits(result, gallery.choices) if has_limits else []
     page = _render(
         "report.html",
         summary,
-        gallery=Gallery(summary, geometry, fixed),
-        limits=limit_sentences(summary),
+        gallery=gallery,
+        choices=records(gallery.choices),
+        limits=dict(zip(gallery.choices["design"], found, strict=False)),
+        gains=gains(result, found[0]) if found else None,
         record=run_table(summary),
         source=source_of(result),
         plotly=get_plotlyjs(),
@@ -74,6 +83,10 @@ def _environment() -> Environment:
     # Styles and scripts are no templates, so they go in as they are.
     environment.globals["asset"] = lambda name: (_TEMPLATES / name).read_text(encoding="utf-8")
     environment.globals |= {"poor_r2": POOR_R2, "safe_chance": SAFE_CHANCE}
+    environment.globals |= {"next_run": NEXT_RUN, "best_run": BEST_RUN}
+    environment.globals |= {"is_doubtful": is_doubtful, "has_true_zero": has_true_zero}
+    environment.tests["price_of_margin"] = lambda note: note.startswith("The margin has a price")
+    environment.tests["nan"] = lambda value: value != value
     environment.filters |= {"significant": significant, "error": error_text, "r2": r2_text}
     environment.filters |= {"counted": counted, "listed": listed, "percent": percent}
     return environment

@@ -71,7 +71,7 @@ class Responses:
                 ends = steps[[0, -1]].astype(float)
                 settings["range"] = (np.log10(ends) if "type" in settings else ends).tolist()
         marks = self._marks(table, x, y)
-        name = self._held.get("design", "the centre")
+        name = f"the first candidate, {self._held['design']}" if self.summary.lead else "the centre"
         caption = f"Other variables as in {escaped(name)}" if len(self.result.space) > 2 else ""
         for settings in axes.values():
             settings["showgrid"] = False

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from studies.analysis.digits import error_text
-from studies.analysis.limits import simple_limit
 from studies.report import style
 from studies.report.labels import leaders
 from studies.report.style import Figure, escaped
@@ -205,18 +204,15 @@ class Scatter:
 
     def _limits(self, name: str) -> dict[str, float]:
         """The constraints that compare this column alone with a number."""
-        return {
-            self.words.plain(condition.text): limit[0]
-            for condition in self.result.goals.conditions
-            if list(condition.names) == [name] and (limit := simple_limit(condition))
-        }
+        limits = self.words.limits.items()
+        return {self.words.plain(text): each.value for text, each in limits if each.name == name}
 
     def _window(self, name: str, limits: dict[str, float]) -> list[float] | None:
         """The range of an axis, if runs or limits far from the front would squash it."""
         result = self.result
         if len(result.pareto) < 2:
             return None
-        core = np.concatenate([result.pareto[name], result.baseline[name]], dtype=float)
+        core = np.concatenate([result.designs[name], result.baseline[name]], dtype=float)
         low, high = np.nanmin(core), np.nanmax(core)
         every = np.concatenate(
             [*(layer.table[name] for layer in self._layers), list(limits.values())], dtype=float

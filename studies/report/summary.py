@@ -1,33 +1,25 @@
-"""What a report opens with: the recommended designs, their gains, and how far to trust them."""
+"""What a report opens with: the designs, their gains, and the facts behind the verdicts."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from optim.goals import broken_constraints
-from studies.analysis.digits import MISSING, percent, r2_text
-from studies.analysis.limits import simple_limit
+from studies.analysis.digits import MISSING
 from studies.analysis.notes import POOR_R2
-from studies.analysis.uncertainty import is_doubtful
 from studies.export.selection import TABLE, source_of
-from studies.modelling.propagation import HIGH, LOW
-from studies.modelling.recommendation import NEXT_RUN
 from studies.problem.runs import TOP
-from studies.report.wording import Wording, counted
+from studies.problem.uncertain import RELIABILITY
+from studies.problem.units import has_true_zero
+from studies.report.wording import Wording
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings
 
 SAFE_CHANCE = 0.99
-
-
-class Verdict(NamedTuple):
-    level: str  # good, caution or bad
-    title: str
-    text: str
 
 
 class Summary:
@@ -69,7 +61,8 @@ class Summary:
         """The variables that have more than one value, and that this design has."""
         space = self.result.space
         names = [name for name, each in space.variables.items() if each.count > 1]
-        return [name for name in names if self.is_active(design, name)]
+        nominal = self.result.description["nominal"]  # uncertain inputs are no dimensions
+        return [name for name in names if name not in nominal and self.is_active(design, name)]
 
     def is_active(self, design: dict[str, Any], name: str) -> bool:
         """Whether the design has this variable, which a `when` may rule out."""
@@ -85,6 +78,9 @@ class Summary:
     def std(self, design: dict[str, Any], name: str) -> float:
         std = design.get(self.result.std_column(name), 0) if name in self.result.outputs else 0
         return 0.0 if pd.isna(std) else float(std)
+
+    def is_noisy(self, design: dict[str, Any]) -> bool:
+        return any(self.std(design, name) for name in self.nominal)
 
     def value(self, design: dict[str, Any], name: str) -> str:
         """To as many digits as its error allows."""
@@ -104,8 +100,10 @@ class Summary:
         return "maximise" if name in goals.maximize else "minimise"
 
     def limits(self, name: str) -> list[str]:
-        """The constraints on this column alone."""
-        return [each.text for each in self.result.goals.conditions if list(each.names) == [name]]
+        """The constraints on this column alone, without its label."""
+        texts = [each.text for each in self.result.goals.conditions if list(each.names) == [name]]
+        label = f"{self.words.phrase(name)} "
+        return [self.words.plain(text).removeprefix(label) for text in texts]
 
     @cached_property
     def no_worse(self) -> list[dict[str, Any]]:
@@ -157,8 +155,11 @@ class Summary:
 
     def gain(self, design: dict[str, Any], name: str) -> float | None:
         """In per cent, positive when better than the baseline."""
-        gain = design.get(self.result.column(f"{name}_gain_pct"))
-        return None if pd.isna(gain) else gain
+        base, aim = self.baseline and self.baseline[name], self.aim(name)
+        if not (aim and base and has_true_zero(self.words.unit(name))) or "design" not in design:
+            return None
+        gain = 100 * (design[name] - base) / abs(base) * (1 if aim == "maximise" else -1)
+        return None if pd.isna(gain) or design["design"] == "Baseline" else gain
 
     def is_gain_certain(self, design: dict[str, Any], name: str) -> bool:
         """Whether the difference from the baseline exceeds its standard deviation."""
@@ -194,14 +195,14 @@ class Summary:
         return {(row["design"], row["output"]): row for row in records(self.result.robustness())}
 
     def chance(self, design: dict[str, Any]) -> float | None:
-        """That a part made within the tolerances meets the constraints."""
+        """That a part meets the constraints, under the study's tolerances and uncertainty."""
         row = self.robustness.get((design["design"], self.nominal[0]))
-        return row["p_feasible"] if row and self.result.goals.constraints else None
+        chance = design[RELIABILITY] if RELIABILITY in self.result.random else None
+        return row["p_feasible"] if row and self.result.goals.constraints else chance
 
     def bar(self, design: dict[str, Any], name: str) -> dict[str, Any] | None:
         """Where a design's spread and an output's limits lie, in per cent of a common axis."""
-        conditions = [each for each in self.result.goals.conditions if list(each.names) == [name]]
-        limits = [limit[0] for limit in map(simple_limit, conditions) if limit]
+        limits = [each.value for each in self.words.limits.values() if each.name == name]
         rows = [self.robustness[each["design"], name] for each in self.candidates]
         ends = [*limits, *(row[end] for row in rows for end in ("low", "high"))]
         if not (limits and np.isfinite(ends).all() and np.ptp(ends)):
@@ -212,99 +213,32 @@ class Summary:
         )
         return {"low": low, "high": high, "limits": places}
 
+    def accuracy(self, design: dict[str, Any]) -> str:
+        """The error of the correlations behind a design's figures; "" if none are behind them."""
+        result, model = self.result, self.words.builtin
+        is_rated = result.description["builtin"] and source_of(result, design["run"]) != TABLE
+        if not (model and is_rated):
+            return ""
+        if result.model_accuracy in result.notes:  # the runs are older than the model
+            return result.model_accuracy
+        return model.accuracy({name: design[name] for name in result.space.names})
+
+    def runs_of(self, design: dict[str, Any]) -> list[str]:
+        """The runs behind a verified design: with conditions, one for each."""
+        return self._runs_by_design.get(design["run"], [design["run"]])
+
     @cached_property
-    def verdicts(self) -> list[Verdict]:
-        """On the first design and on the surfaces."""
-        if self.lead is None:
-            return [self._nothing_to_show()]
-        return [*self._on_design(self.lead), *self._on_surfaces()]
-
-    def _nothing_to_show(self) -> Verdict:
-        if self.statuses.get("ok"):
-            text = "No run so far is within the bounds, steps, rules and constraints."
-            return Verdict("bad", "No design to recommend", text)
-        if set(self.statuses) <= {"pending", "running"}:
-            text = f"{counted(len(self.result.runs), 'run')} asked for, and none has come back."
-            return Verdict("caution", "No results yet", text)
-        if not len(self.failed):
-            text = "Every finished run is excluded. Take some back with hxopt include."
-            return Verdict("bad", "No run counts", text)
-        text = "Fix the error of the failed runs, then retry them with --retry-failed."
-        return Verdict("bad", "No run gave a result", text)
-
-    def _on_design(self, design: dict[str, Any]) -> list[Verdict]:
-        name, verdicts = design["design"], []
-        if not design["feasible"]:
-            broken = self.flag(design, "violates")
-            fault = f"breaks {broken}" if broken else "is unlikely to meet them all"
-            text = f"{name} comes nearest to the limits, and {fault}. Do not build it."
-            verdicts.append(Verdict("bad", "Infeasible", text))
-        if design["verified"]:
-            text = f"The figures of {name} are the results of run {design['run']}."
-            if any(self.std(design, each) for each in self.result.outputs):
-                text = (
-                    f"{name} was run as {design['run']}. The runs are noisy, so its figures are "
-                    "fitted to all of them; the values of that run are shown beside them."
-                )
-            verdicts.append(Verdict("good", "Verified by a run", text))
-        else:
-            text = f"{name} has not been run. Confirm it with a run before you build it."
-            if (chance := self.percent_feasible(design)) < 100:
-                text += f" The chance that this run is feasible is {chance} %."
-            verdicts.append(Verdict("caution", "Predicted, not verified", text))
-        if offers := [each for each in self.candidates if each["role"].startswith(NEXT_RUN)]:
-            text = f"{offers[0]['design']} is predicted to do better. To find out, run it next."
-            verdicts.append(Verdict("caution", "A prediction promises more", text))
-        if self.result.description["builtin"] and source_of(self.result, design["run"]) != TABLE:
-            text = f"{name} has not been checked by CFD or a test. {self.result.model_accuracy}"
-            verdicts.append(Verdict("caution", "The figures rest on correlations", text))
-        if caution := self.flag(design, self.result.column("caution")):
-            verdicts.append(Verdict("caution", f"Caution with {name}", caution))
-        if design["extrapolated"]:
-            text = f"{name} lies beyond the runs in {self.flag(design, 'extrapolated')}."
-            verdicts.append(Verdict("caution", "Extrapolated", text))
-        if design["out_of_range"]:
-            text = f"{name} is outside the tested range of {self.flag(design, 'out_of_range')}."
-            verdicts.append(Verdict("caution", "Correlation out of range", text))
-        if design["feasible"] and (chance := self.chance(design)) is not None:
-            verdicts.append(self._on_parts(design, chance))
-        return verdicts
-
-    def _on_parts(self, design: dict[str, Any], chance: float) -> Verdict:
-        about = self.result.description
-        text = f"{percent(chance)} of parts made to {design['design']} are predicted "
-        text += "to meet the limits"
-        if LOW in design:
-            text += f" (from {percent(design[LOW])} to {percent(design[HIGH])})"
-        what = "uncertainty" if about["uncertain"] else "tolerances"
-        if chance < (about["reliability"] or SAFE_CHANCE):
-            return Verdict("caution", f"Sensitive to {what}", f"{text}.")
-        if is_doubtful(design, about["reliability"]):
-            return Verdict("caution", "The reliability is unsure", f"{text}. Add runs.")
-        return Verdict("good", f"Holds within {what}", f"{text}.")
-
-    def _on_surfaces(self) -> list[Verdict]:
-        poor = [name for name, fit in self.fits.items() if fit["poor"]]
-        unchecked = [name for name, fit in self.fits.items() if np.isnan(fit["rmse"])]
-        scored = [name for name, fit in self.fits.items() if np.isfinite(fit["r2"])]
-        if poor:
-            names = self.words.phrases(poor)
-            text = f"R² is under {POOR_R2} for {names}: do not rely on those predictions. "
-            if set(poor) & set(self.result.goals.names):
-                text += "Better designs may have been missed. "
-            text += "Add runs, or narrow the bounds."
-            return [Verdict("bad", "Poor surfaces", text)]
-        if unchecked:
-            names = self.words.phrases(unchecked)
-            text = f"There are too few runs to check the predictions of {names}."
-            return [Verdict("bad", "Unchecked surfaces", f"{text} Add runs.")]
-        if scored:
-            worst = min(scored, key=lambda name: self.fits[name]["r2"])
-            r2 = r2_text(self.fits[worst]["r2"])
-            text = f"R² on held-out runs is {r2} for {self.words.phrase(worst)}"
-            text += ", and no lower for any other output." if len(scored) > 1 else "."
-            return [Verdict("good", "The surfaces fit", text)]
-        return []
+    def _runs_by_design(self) -> dict[str, list[str]]:
+        result, runs = self.result, self.result.runs
+        if not result.description["conditions"]:
+            return {}
+        is_top = runs[result.column("fidelity")] == TOP if len(result.fidelities) else True
+        runs = runs[(runs["status"] == "ok") & is_top]
+        labels = runs["run"] + " (" + runs[result.column("condition")] + ")"
+        groups: dict[Any, list[str]] = {}
+        for key, label in zip(keys := result.space.keys(runs), labels, strict=True):
+            groups.setdefault(key, []).append(label)
+        return {run: groups[key] for run, key in zip(runs["run"], keys, strict=True)}
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

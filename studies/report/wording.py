@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from doe import Choice, Real
-from doe.expressions import Condition
 from studies.analysis.digits import percent, setting, significant, within
-from studies.analysis.limits import simple_limit
+from studies.analysis.limits import SimpleLimit, simple_limit
 from studies.problem.builtin import BuiltIn
 from studies.problem.uncertain import RELIABILITY, distribution
+from thermal import Fan
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings
@@ -41,18 +41,18 @@ class Wording:
         for name in filter(self._labels.get, names):
             if counts[self._labels[name]] > 1:
                 self._labels[name] += f" ({name})"
+        self.limits = {c.text: limit for c in result.goals.conditions if (limit := simple_limit(c))}
         self._constraints = {
-            each.text: self._limit(each)
-            for each in result.goals.conditions
-            if simple_limit(each) and self.symbol(each.names[0])
+            text: self._limit(limit)
+            for text, limit in self.limits.items()
+            if self.symbol(limit.name) or "baseline(" in limit.formula
         }
         self.fixed = [
-            f"{name} = {value} {builtin.model.inputs[name].unit}".rstrip()
-            if np.isscalar(value)
-            else f"{name} = {value}"
+            f"{name} = {_setting(value, builtin.model.inputs[name].unit)}"
             for name, value in (builtin.model.fixed.items() if builtin else ())
             if builtin and name not in self._variables
         ]
+        self.builtin = builtin
 
     def own_name(self, name: str) -> str:
         """What a single run calls an output: Q for Q_hot."""
@@ -75,13 +75,15 @@ class Wording:
         pattern = rf"(?<![\w`])(?<![-+*/] )({known})(?!\w|\.\d| [-+*/])"
         return re.sub(pattern, lambda found: self._constraints[found[0]], text) if known else text
 
-    def _limit(self, condition: Condition) -> str:
-        name, (sign, number) = (
-            condition.names[0],
-            re.findall(r"([<>]=?)\s*(\S+)", condition.text)[-1],
-        )
-        sign = {"<=": "≤", ">=": "≥"}.get(sign, sign)
-        return f"{self.phrase(name)} {sign}\xa0{number}\xa0{self.unit(name)}".rstrip()
+    def _limit(self, limit: SimpleLimit) -> str:
+        name, sign, value, formula = limit
+        amount = f"{formula} {self.unit(name)}".rstrip().replace(" ", "\xa0")
+        if name == RELIABILITY and self._has_reliability:
+            amount = percent(value)
+        if "baseline(" in formula:
+            origin = formula.replace(f"baseline({name})", "the baseline").replace(" * ", " × ")
+            amount = f"{self.amount(name, value)} ({origin})"
+        return f"{self.phrase(name)} {sign}\xa0{amount}"
 
     def role(self, role: str) -> str:
         """A candidate's role, such as "best Q, best mass", with labels for the names."""
@@ -161,6 +163,13 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Iterable[str]) -> str:
     *first, last = names
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _setting(value: Any, unit: str) -> str:
+    if isinstance(value, Fan):
+        points = zip(value.dP, value.flow, strict=True)
+        return "a curve through " + listed(f"{dP:g} Pa at {flow:g} m³/s" for dP, flow in points)
+    return f"{value} {unit}".rstrip() if np.isscalar(value) else str(value)
 
 
 def _digits_for(values: pd.Series, fewest: int) -> int:

@@ -1,7 +1,31 @@
-// The design that the reader has chosen, on a front, in a table or from the menu, and its picture.
+// The one design that the page is about. Its menu holds it, and every section follows the event.
 
 function choose(id) {
+  if (!designIds.has(id)) return;
+  designMenu.value = id;
   dispatchEvent(new CustomEvent("chosen", { detail: id }));
+  rememberChoice();
+}
+
+function rememberChoice() {
+  history.replaceState({ ...history.state, design: designMenu.value }, "");
+}
+
+// The markup comes from design.html, where all of the user's text was escaped.
+function showTexts({ detail }) {
+  const { designs, lines } = stored.content;
+  const parts = document.createElement("template");
+  parts.innerHTML = designs[designMenu.selectedIndex].map((line) => lines[line]).join("\n");
+  const hadFocus = document.activeElement?.closest("[data-part]");
+  for (const part of parts.content.children) {
+    for (const place of document.querySelectorAll(`[data-part="${part.dataset.part}"]`)) {
+      place.innerHTML = part.innerHTML;
+    }
+  }
+  if (hadFocus) designMenu.focus({ preventScroll: true });
+  for (const column of document.querySelectorAll("[data-column]")) {
+    column.classList.toggle("chosen", column.dataset.column === detail);
+  }
 }
 
 // Side by side and at one scale.
@@ -18,7 +42,7 @@ function drawDesigns(pairs) {
     figure.querySelector("b").textContent = picture.title;
     figure.querySelector(".values").textContent = picture.values;
     figure.querySelector(".parts").textContent = solid
-      ? `${size.map((each) => Number(each.toPrecision(3))).join(" × ")} mm; ${picture.parts}`
+      ? `The drawn parts span ${size.map((each) => Number(each.toPrecision(3))).join(" × ")} mm; ${picture.parts}`
       : picture.problem;
     whole.hidden = !solid;
     closeUp.parentElement.hidden = !(solid && width > 0 && width < 0.6 * Math.max(...size));
@@ -31,46 +55,31 @@ function drawDesigns(pairs) {
 
 function startPictures({ designs, baseline }) {
   const figures = document.querySelectorAll("#pictures figure");
-  const [menu, preview] = ["menu-design", "preview"].map((id) => document.getElementById(id));
-  function show(id) {
-    const index = designs.findIndex((each) => each.id === id);
+  function show() {
+    const id = designMenu.value;
     const missing = { title: id, values: "", problem: "This page holds no picture of it. Export it to see it." };
-    const picture = designs[index] ?? missing;
-    menu.selectedIndex = index;
+    const picture = designs.find((each) => each.id === id) ?? missing;
     drawDesigns([[figures[0], picture], ...(baseline ? [[figures[1], baseline]] : [])]);
-    return picture;
+    for (const small of document.querySelectorAll(".brief canvas")) {
+      const copy = small.getContext("2d");
+      copy.clearRect(0, 0, small.width, small.height);
+      if (picture.shapes) copy.drawImage(figures[0].querySelector("canvas"), 0, 0, small.width, small.height);
+    }
   }
-  // Where the picture is off the screen, a small copy shows in a corner.
-  addEventListener("chosen", ({ detail }) => {
-    const picture = show(detail);
-    const { top, bottom } = figures[0].getBoundingClientRect();
-    const copy = preview.querySelector("canvas").getContext("2d");
-    copy.clearRect(0, 0, copy.canvas.width, copy.canvas.height);
-    if (picture.shapes) copy.drawImage(figures[0].querySelector("canvas"), 0, 0, copy.canvas.width, copy.canvas.height);
-    preview.querySelector("a").textContent = picture.title;
-    preview.querySelector("small").textContent = picture.shapes ? picture.values : picture.problem;
-    preview.hidden = bottom > 100 && top < innerHeight;
-  });
-  preview.onclick = () => (preview.hidden = true);
-  menu.onchange = () => choose(designs[menu.selectedIndex].id);
-  show(designs[0].id);
+  addEventListener("chosen", show);
+  show();
 }
 
-for (const button of document.querySelectorAll("button[data-design]")) {
-  button.onclick = () => choose(button.dataset.design);
+function startChoice() {
+  addEventListener("chosen", showTexts);
+  if (stored.content.pictures) startPictures(stored.content.pictures);
+  designMenu.addEventListener("change", () => choose(designMenu.value));
+  addEventListener("click", ({ target }) => choose(target.closest?.("[data-design]")?.dataset.design));
+  addEventListener("hashchange", rememberChoice);
+  // After Back or a reload. What other sections keep in the history must outlast the event.
+  const { state } = history;
+  if (state?.design !== designMenu.value) choose(state?.design);
+  history.replaceState(state, "");
 }
-for (const frame of frames) {
-  frame.addEventListener("drawn", () =>
-    frame.on("plotly_click", ({ points }) => points[0].customdata && choose(points[0].customdata)),
-  );
-}
-const profileMenu = document.getElementById("menu-profile");
-if (profileMenu) {
-  profileMenu.addEventListener("change", ({ isTrusted }) => isTrusted && choose(profileMenu.value));
-  addEventListener("chosen", ({ detail }) => {
-    if (profileMenu.value === detail || ![...profileMenu.options].some(({ value }) => value === detail)) return;
-    profileMenu.value = detail;
-    profileMenu.dispatchEvent(new Event("change"));
-  });
-}
-if (stored.content.pictures) startPictures(stored.content.pictures);
+
+if (designMenu) startChoice();

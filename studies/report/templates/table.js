@@ -35,32 +35,78 @@ function cellText(column, row) {
   return column.digits ? within(value, column.std?.[row] ?? 0, column.digits) : String(value);
 }
 
-// A test of a row from what was typed under a heading; null if that cannot be understood.
-function typedTest(column, typed) {
-  const text = typed.trim().toLowerCase();
-  if (!text) return () => true;
-  if (isText(column)) return (row) => cellText(column, row).toLowerCase().includes(text);
-  const number = (part) => (part.trim() ? Number(part.replace(",", ".")) : NaN);
-  const ends = text.split("..").map(number);
-  if (ends.length === 2) {
-    const [low, high] = [Math.min(...ends), Math.max(...ends)];
-    return isNaN(low) ? null : (row) => low <= column.values[row] && column.values[row] <= high;
+const COMPARISONS = {
+  "<": (value, limit) => value < limit,
+  "≤": (value, limit) => value <= limit,
+  ">": (value, limit) => value > limit,
+  "≥": (value, limit) => value >= limit,
+  "=": (value, limit, shown) => value === limit || shown === limit,
+};
+
+// What was typed under a heading of numbers, as pairs of a sign and a number; null if it is no such thing.
+function comparisonsIn(typed, unit) {
+  const text = (unit ? typed.replace(/(\d\.?)\s*([^\d\s.,<>=≤≥])/g, "$1 $2").replace(/(\d\.?) (e[-+]?\d)/gi, "$1$2").replaceAll(` ${unit}`, " ") : typed)
+    .replace(/[−–]/g, "-").replace(/<=|=</g, "≤").replace(/>=|=>/g, "≥").replace("==", "=")
+    .replace(/(\d),(\d)/g, "$1.$2").trim();
+  const NUMBER = String.raw`[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?`;
+  const range = text.match(new RegExp(String.raw`^(${NUMBER})?\s*(?:\.\.\.?|…|to)\s*(${NUMBER})?$`, "i"));
+  if (range && (range[1] || range[2])) {
+    const ends = [Number(range[1] ?? -Infinity), Number(range[2] ?? Infinity)];
+    return [["≥", Math.min(...ends)], ["≤", Math.max(...ends)]].filter(([, end]) => Number.isFinite(end));
   }
-  const [, sign, rest] = text.match(/^([<>]?=?)(.*)$/);
-  const limit = number(rest);
-  if (isNaN(limit)) return null;
-  return (row) =>
-    (sign.includes("<") && column.values[row] < limit) ||
-    (sign.includes(">") && column.values[row] > limit) ||
-    (!/^[<>]$/.test(sign) && [column.values[row], Number(cellText(column, row))].includes(limit));
+  if (new RegExp(`^${NUMBER}$`, "i").test(text)) return [["=", Number(text)]];
+  const piece = new RegExp(String.raw`([<>≤≥=])\s*(${NUMBER})\s*(?:and|&|;)?\s*`, "gi");
+  if (!text || text.replace(piece, "")) return null;
+  return [...text.matchAll(piece)].map(([, sign, number]) => [sign, Number(number)]);
 }
 
-function draggedTest(column, parallel) {
+// A filter is a test of a row, and that test in words. Without a test, it was not understood.
+function typedFilter(column) {
+  const [text, name] = [column.input.value.trim(), column.name ?? column.label];
+  if (!text) return;
+  if (isText(column)) {
+    return { test: (row) => cellText(column, row).toLowerCase().includes(text.toLowerCase()), words: `${name} holds "${text}"` };
+  }
+  const comparisons = comparisonsIn(text, unitOf(column));
+  if (!comparisons) {
+    return { words: `"${text}" under ${name} is not understood. Type <5, >=5, 4..6 or 5${unitOf(column) && `, in ${unitOf(column)}`}.` };
+  }
+  const holds = (row) => ([sign, limit]) => COMPARISONS[sign](column.values[row], limit, Number(cellText(column, row)));
+  return {
+    test: (row) => column.values[row] !== null && comparisons.every(holds(row)),
+    words: `${name} ${comparisons.map((each) => each.join(" ")).join(" and ")} ${unitOf(column)}`.trim(),
+  };
+}
+
+function draggedFilter(column, parallel) {
   const range = parallel.data?.[0].dimensions.find((each) => each.name === `${column.axis}`)
     ?.constraintrange;
-  if (!range?.length) return () => true;
+  if (!range?.length) return;
   const ranges = Array.isArray(range[0]) ? range : [range];
-  return (row) => ranges.some(([low, high]) => low <= column.values[row] && column.values[row] <= high);
+  const inside = (value) => ranges.some(([low, high]) => low <= value && value <= high);
+  const spans = column.levels?.filter((_, code) => inside(code)) ?? ranges.map((ends) => ends.map((end) => significant(end, 4)).join(" to "));
+  return {
+    test: (row) => inside(column.values[row]),
+    words: `${column.name ?? column.label} ${spans.join(" or ")} ${unitOf(column)}`.trim(),
+  };
+}
+
+function unitOf(column) {
+  return (column.unit ?? "").slice(1, -1).replace(/^–$/, "");
+}
+
+// Leaves only these rows as lines. The axes keep their ranges, and what was dragged on them.
+function drawOnly(rows, parallel) {
+  const [whole] = unpacked(stored.content.figures.parallel).data;
+  const ends = (values) => values.filter((x) => x !== null).reduce(([low, high], x) => [Math.min(low, x), Math.max(high, x)], [Infinity, -Infinity]);
+  const dimensions = parallel.data[0].dimensions.map((dimension) => {
+    const { values, range } = whole.dimensions[dimension.name];
+    const [low, high] = range ?? ends(values);
+    return { ...dimension, values: rows.map((row) => values[row]), range: low < high ? [low, high] : undefined };
+  });
+  const [cmin, cmax] = ends(whole.line.color);
+  const line = { cmin, cmax, ...whole.line, color: rows.map((row) => whole.line.color[row]) };
+  Plotly.restyle(parallel, { dimensions: [dimensions], line: [line] });
 }
 
 function startTable({ columns, csv }) {
@@ -70,15 +116,23 @@ function startTable({ columns, csv }) {
   const everyRow = columns[0].values.map((_, row) => row);
   const status = columns[1];
   const alphabet = new Intl.Collator("en", { numeric: true });
-  let selection, sorting, chosen, limit = FIRST_ROWS;
+  let selection, sorting, isFiltered, isPrinting, limit = FIRST_ROWS;
+  const passing = (filters) => everyRow.filter((row) => filters.every((each) => each?.test?.(row) ?? true));
+
+  function filterLines() {
+    if (parallel.data) drawOnly(passing(columns.map(typedFilter)), parallel);
+  }
 
   function select() {
-    const tests = columns.flatMap((column) => {
-      const typed = typedTest(column, column.input.value);
-      column.input.setCustomValidity(typed ? "" : "Type <5, >=5, 4..6 or 5");
-      return [typed ?? (() => true), draggedTest(column, parallel)];
-    });
-    selection = everyRow.filter((row) => tests.every((test) => test(row)));
+    const typed = columns.map(typedFilter);
+    const filters = [...typed, ...columns.map((column) => draggedFilter(column, parallel))].filter(Boolean);
+    const words = (isRead) => filters.filter(({ test }) => Boolean(test) === isRead).map((each) => each.words);
+    columns.forEach(({ input }, i) => input.setAttribute("aria-invalid", Boolean(typed[i] && !typed[i].test)));
+    isFiltered = words(true).length > 0;
+    document.getElementById("filters").textContent = isFiltered ? `(${words(true).join("; ")})` : "";
+    document.getElementById("misread").textContent = words(false).join(" ");
+    selection = passing(filters);
+    download.disabled = !selection.length || words(false).length > 0;
     if (sorting) {
       const { column, sign } = sorting;
       const compare = isText(column)
@@ -92,10 +146,12 @@ function startTable({ columns, csv }) {
   function show() {
     const body = table.tBodies[0];
     body.replaceChildren();
-    for (const row of selection.slice(0, limit)) {
-      const line = element(body, "tr", "", columns[0].values[row] === chosen ? "chosen" : "");
-      line.onclick = () => choose(columns[0].values[row]);
-      for (const column of columns) {
+    const rows = isPrinting && isFiltered ? selection : selection.slice(0, limit);
+    for (const row of rows) {
+      const [line, id] = [element(body, "tr"), columns[0].values[row]];
+      const name = element(element(line, "td", "", "text"), designIds.has(id) ? "button" : "span", id);
+      if (designIds.has(id)) [line.dataset.design, name.className] = [id, "link"];
+      for (const column of columns.slice(1)) {
         const cell = element(line, "td", "", isText(column) ? "text" : "");
         const std = column.std?.[row];
         // A surface may claim no uncertainty, and its values are predicted all the same.
@@ -106,9 +162,17 @@ function startTable({ columns, csv }) {
     }
     document.getElementById("selected").textContent =
       `${selection.length} of ${everyRow.length} selected`;
-    more.parentElement.style.display = selection.length > limit ? "" : "none";
+    more.parentElement.style.display = selection.length > rows.length ? "" : "none";
     document.getElementById("shown").textContent = `The first ${limit} are shown.`;
-    download.disabled = !selection.length;
+    markRow();
+  }
+
+  // In place, so that a row which was chosen by the keyboard keeps the focus.
+  function markRow() {
+    for (const line of table.querySelectorAll("tr[data-design]")) {
+      const isChosen = line.classList.toggle("chosen", line.dataset.design === designMenu.value);
+      line.querySelector("button").setAttribute("aria-pressed", isChosen);
+    }
   }
 
   function sortBy(column) {
@@ -130,27 +194,36 @@ function startTable({ columns, csv }) {
     column.input = element(element(filters, "td"), "input");
     column.input.size = 1;
     column.input.setAttribute("aria-label", `Filter ${column.label}`);
-    column.input.oninput = select;
+    column.input.autocomplete = "off";
+    column.input.oninput = () => {
+      select();
+      filterLines();
+    };
   }
   parallel.addEventListener("drawn", () => {
     parallel.on("plotly_restyle", select);
     select();
+    if (isFiltered) filterLines();
   });
-  addEventListener("chosen", ({ detail }) => {
-    chosen = detail;
-    show();
-  });
+  addEventListener("chosen", markRow);
+  for (const event of ["beforeprint", "afterprint"]) {
+    addEventListener(event, () => {
+      isPrinting = event === "beforeprint";
+      show();
+    });
+  }
   more.onclick = () => {
     limit += MORE_ROWS;
     show();
   };
   document.getElementById("clear").onclick = () => {
     for (const column of columns) column.input.value = "";
-    if (parallel.data?.[0].dimensions.some((each) => each.constraintrange)) draw(parallel);
+    if (parallel.data && isFiltered) draw(parallel);
     select();
   };
   download.onclick = () => {
-    const lines = ["\ufeff", csv[0], ...selection.map((row) => csv[row + 1])];
+    const records = csv.match(/(?:[^"\n]|"[^"]*")*\n/g); // a line break within quotes ends none
+    const lines = ["\ufeff", records[0], ...selection.map((row) => records[row + 1])];
     const link = document.createElement("a");
     link.href = URL.createObjectURL(new Blob(lines, { type: "text/csv;charset=utf-8" }));
     link.download = `${fileName}-selection.csv`;
