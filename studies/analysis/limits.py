@@ -6,12 +6,13 @@ then searched on the surfaces, by the cross-entropy method, for one that is wors
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import NearestNDInterpolator, RBFInterpolator
 
 from doe import Real
 from doe.expressions import Condition
@@ -24,6 +25,7 @@ _LOOSENING = 0.1  # of a variable's range, or of a constraint's limit
 _ON_LIMIT = 0.02  # the same, for a design to count as on it
 _REACH = 0.3  # of each variable's range, around the design
 _SAMPLES, _ELITE, _ROUNDS = 120, 12, 8
+_RATED = 400  # designs, between which a slow model is interpolated
 _NEGLIGIBLE = 1e-3  # of an objective's spread
 _SIGNS = {ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥"}
 _MIRRORED = str.maketrans("<≤>≥", ">≥<≤")
@@ -136,7 +138,6 @@ class _Search:
 
     def __init__(self, findings: Findings) -> None:
         self.goals, self.conditions = findings.goals, _conditions(findings)
-        self.predict = findings.forecaster()
         self.findings, space, design = findings, findings.space, findings.candidates.head(1)
         self.design = design[space.names].iloc[0].to_dict()
         self.variables: dict[str, Any] = {
@@ -157,18 +158,22 @@ class _Search:
         # A variable with few values must still be able to take a step or two.
         steps = np.ptp(self.ends, axis=1) / [each.count - 1 for each in self.variables.values()]
         self.spans = np.maximum(self.spans, 7 * steps)
-        # The surfaces are shifted through the design's own figures, which may come from a run.
-        at_design = self.predict(design[space.names]).mean
-        self.shifts = {name: design[name].iloc[0] - at_design[name][0] for name in findings.outputs}
         designs = findings.pareto if len(findings.pareto) > 1 else findings.evaluated
         self.scales = spread(self.goals.costs(designs))
         self.margin_scales = spread(margins(self.conditions, findings.evaluated))
         self.costs = self.goals.costs(design)[0]
         self.rng = np.random.default_rng(0)
+        self.outputs: Callable[[np.ndarray], np.ndarray] = self._predicted
 
     def gains(self, loose: list[Limit]) -> list[Gain]:
         if not self.variables:
             return []
+        model = self.findings.description["builtin"]
+        if not len(self.findings.quality) and "refrigerant" in [*model["fixed"], *self.design]:
+            self.outputs = self._interpolated(loose)  # each call of it takes seconds
+        # The surfaces are shifted through the design's own figures, which may come from a run.
+        own = self.findings.candidates[self.findings.outputs].to_numpy(float)[0]
+        self.shifts = own - self.outputs(self.origin[None])[0]
         # What could be gained within the present limits is not owed to loosening them.
         (start,), (reference,), _ = self._best([[]], np.zeros(len(self.variables)), self.costs)
         cases = [[each] for each in loose] + ([loose] if len(loose) > 1 else [])
@@ -189,14 +194,9 @@ class _Search:
     ) -> tuple[np.ndarray, np.ndarray, list[list[Limit]]]:
         """For each set of loosened limits: the best point, its costs, and those that it passes."""
         count, size, names = len(cases), len(start), list(self.variables)
-        texts = [each.text for each in self.conditions]
-        ends, slack = np.tile(self.ends, (count, 1, 1)), np.zeros((count, 1, len(texts)))
-        for row, case in enumerate(cases):
-            for limit in case:
-                if limit.kind.endswith("bound"):
-                    ends[row, names.index(limit.name), int(limit.kind == "upper bound")] = limit.to
-                else:
-                    slack[row, 0, [text == limit.name for text in texts]] = limit.by
+        texts, ends = [each.text for each in self.conditions], np.array([*map(self._ends, cases)])
+        amounts = [{limit.name: limit.by for limit in case} for case in cases]
+        slack = np.array([[[each.get(text, 0.0) for text in texts]] for each in amounts])
 
         def scored(costs: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """Leaders must break nothing; near misses may still steer the search."""
@@ -208,7 +208,8 @@ class _Search:
 
         # The best run within the loosened limits is always tried, however far away it lies.
         runs = self.findings.evaluated.query("status == 'ok'")
-        best_runs = scored(self.goals.costs(runs), _margins(self.findings, runs))[1]
+        run_costs, run_excess = self.goals.costs(runs), _margins(self.findings, runs)
+        best_runs = scored(run_costs, run_excess)[1]
         seeds = (runs[names].to_numpy(float)[best_runs] - self.origin) / self.spans
         rows, best = np.arange(count), np.tile(start, (count, 1))
         steps = self.rng.normal(0, _LOOSENING, (count, _ELITE, size))
@@ -222,6 +223,8 @@ class _Search:
             trials[:, 0], trials[:, 1] = best, seeds
             values = self._snapped(trials, ends)
             costs, excess = self._outcomes(values)
+            if not len(self.findings.quality):  # the model's own figures, without noise
+                costs[:, 1], excess[:, 1] = run_costs[best_runs], run_excess[best_runs]
             scores, leaders = scored(costs, excess)
             points = (values - self.origin) / self.spans
             elite = points[rows[:, None], scores.argsort(axis=1)[:, :_ELITE]]
@@ -237,6 +240,13 @@ class _Search:
         passed = [[each for each in case if passes(row, each)] for row, case in enumerate(cases)]
         return best, costs[rows, leaders], passed
 
+    def _ends(self, loosened: list[Limit]) -> np.ndarray:
+        ends, names = self.ends.copy(), list(self.variables)
+        for limit in loosened:
+            if limit.kind.endswith("bound"):
+                ends[names.index(limit.name), int(limit.kind == "upper bound")] = limit.to
+        return ends
+
     def _snapped(self, points: np.ndarray, ends: np.ndarray) -> np.ndarray:
         values = (self.origin + points * self.spans).clip(ends[:, None, :, 0], ends[:, None, :, 1])
         for index, variable in enumerate(self.variables.values()):
@@ -249,18 +259,39 @@ class _Search:
                 column[:] = (variable.low + np.minimum(steps, most) * step).round(12)
         return np.asarray(values)
 
+    def _designs(self, values: np.ndarray) -> pd.DataFrame:
+        columns = dict(zip(self.variables, values.T, strict=True))
+        return self.findings.space.canonical(pd.DataFrame(self.design | columns))
+
+    def _predicted(self, values: np.ndarray) -> np.ndarray:
+        table = self.findings.forecaster()(self._designs(values)).mean
+        return table[self.findings.outputs].to_numpy(float)
+
+    def _interpolated(self, loose: list[Limit]) -> Callable[[np.ndarray], np.ndarray]:
+        """Rate the neighbourhood once. Where it has few steps, that is every design in it."""
+        points = self.rng.uniform(-_REACH, _REACH, (1, 10 * _RATED, len(self.origin)))
+        points[0, 0] = 0
+        values = pd.DataFrame(self._snapped(points, self._ends(loose)[None])[0])
+        rated = values.drop_duplicates().head(_RATED).to_numpy()
+        outputs = self._predicted(rated)
+        works = np.isfinite(outputs).all(axis=1)
+        if works.sum() <= 2 * len(self.origin) or not (moves := np.ptp(rated[works], axis=0) > 0).any():
+            return self._predicted
+        between = RBFInterpolator((rated / self.spans)[works][:, moves], outputs[works])
+        is_near = NearestNDInterpolator(rated / self.spans, works)
+
+        def interpolated(values: np.ndarray) -> np.ndarray:
+            is_inside = ((rated.min(axis=0) <= values) & (values <= rated.max(axis=0))).all(axis=1)
+            is_known = is_inside & (is_near(values / self.spans) > 0)
+            return np.where(is_known[:, None], between((values / self.spans)[:, moves]), np.nan)
+
+        return interpolated
+
     def _outcomes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Costs and margins, shaped (limits, samples, columns)."""
-        columns = dict(zip(self.variables, values.reshape(-1, values.shape[2]).T, strict=True))
-        table = self.predict(
-            self.findings.space.canonical(pd.DataFrame(self.design | columns))
-        ).mean
-        table = pd.DataFrame(
-            {
-                k: table[k].to_numpy() + self.shifts[k] if k in self.shifts else table[k]
-                for k in table
-            }
-        )
+        count, samples, size = values.shape
+        outputs = self.outputs(values.reshape(-1, size)) + self.shifts
+        columns = dict(zip(self.findings.outputs, outputs.T, strict=True))
+        table = pd.DataFrame({**self._designs(values.reshape(-1, size)), **columns})
         costs, excess = self.goals.costs(table), _margins(self.findings, table)
-        count, samples, _ = values.shape
         return costs.reshape(count, samples, -1), excess.reshape(count, samples, excess.shape[1])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from optim.goals import broken_constraints
 from studies.export import tables
-from studies.export.selection import Selection
+from studies.export.selection import Design, Selection
 from studies.modelling.front import joined
 from studies.report import style
 from studies.report.style import Figure, escaped
@@ -109,7 +109,11 @@ class Explorer:
         columns.append(
             {"label": "Remarks", "values": [". ".join(filter(None, r)) for r in remarks]}
         )
-        selection.table, selection.designs = designs, list(map(selection.design, records(designs)))
+        # As pareto.csv. Dimensions take long to find, so thousands of runs go without.
+        rows = records(designs)
+        count = len(rows) if self.is_front else _MOST_RUNS_TO_CHOOSE
+        bare = [Design(row["design"], row, [], [], False, True, {}) for row in rows[count:]]
+        selection.table, selection.designs = designs, [*map(selection.design, rows[:count]), *bare]
         return {"columns": columns, "csv": tables.csv(selection).decode("utf-8-sig")}
 
     def _coded(self, name: str) -> tuple[np.ndarray, list[str] | None]:

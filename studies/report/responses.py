@@ -139,7 +139,10 @@ class Responses:
 
     @cached_property
     def _sweeps(self) -> pd.DataFrame:
-        designs = self.result.curves()[self.result.space.names]
+        table = self.result.curves()
+        if not (self.summary.fits or self.result.random):  # the model itself, which may be slow
+            return table.assign(**dict.fromkeys(map(self.result.std_column, table), 0.0))
+        designs = table[self.result.space.names]
         predicted = self.result.predict(designs.reset_index(drop=True), std=True)
         return pd.concat([designs, predicted.set_axis(designs.index)], axis=1)
 
@@ -149,9 +152,9 @@ class Responses:
         return self.words.is_named(name) or (isinstance(variable, Integer) and variable.count <= 12)
 
     def _steps(self, name: str) -> np.ndarray:
-        """A surface is continuous between a drawing's steps, but not between whole numbers."""
+        """A surface is continuous between a drawing's steps. The model is rated on them alone."""
         variable = self.result.space.variables[name]
-        if not isinstance(variable, Real):
+        if not isinstance(variable, Real) or (variable.count <= _GRID and not self.summary.fits):
             return variable.levels()
         values = variable.between(np.linspace(0, 1, _GRID))
         return np.unique(variable.snap(values)) if isinstance(variable, Integer) else values

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hxopt.errors import InputError
 from optim.goals import broken_constraints
 from studies.analysis.digits import MISSING
 from studies.analysis.notes import POOR_R2
-from studies.export.selection import TABLE, source_of
 from studies.problem.runs import TOP
 from studies.problem.uncertain import RELIABILITY
 from studies.problem.units import has_true_zero
@@ -40,6 +40,7 @@ class Summary:
         self.outputs = [name for name in result.goals.objectives if name in result.outputs]
         self.outputs += self.others
         self.nominal = [name for name in self.outputs if name not in result.random]
+        self._of_table = set(result.runs["run"][result.runs["stage"] == "data"])
         self.failed = result.runs[result.runs["status"].isin(["failed", "timeout"])]
         self.excluded = result.runs[result.runs["status"] == "excluded"]
         self.warnings = {
@@ -148,8 +149,8 @@ class Summary:
     @cached_property
     def can_predict(self) -> bool:
         try:
-            self.result.predict(self.result.space.centre())
-        except ValueError:
+            self.result.forecaster()
+        except InputError:
             return False
         return True
 
@@ -216,8 +217,7 @@ class Summary:
     def accuracy(self, design: dict[str, Any]) -> str:
         """The error of the correlations behind a design's figures; "" if none are behind them."""
         result, model = self.result, self.words.builtin
-        is_rated = result.description["builtin"] and source_of(result, design["run"]) != TABLE
-        if not (model and is_rated):
+        if not (model and result.description["builtin"]) or design["run"] in self._of_table:
             return ""
         if result.model_accuracy in result.notes:  # the runs are older than the model
             return result.model_accuracy

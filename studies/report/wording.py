@@ -45,7 +45,7 @@ class Wording:
         self._constraints = {
             text: self._limit(limit)
             for text, limit in self.limits.items()
-            if self.symbol(limit.name) or "baseline(" in limit.formula
+            if self.symbol(limit.name) or "baseline(" in limit.formula or limit.name == RELIABILITY
         }
         self.fixed = [
             f"{name} = {_setting(value, builtin.model.inputs[name].unit)}"
@@ -79,7 +79,7 @@ class Wording:
         name, sign, value, formula = limit
         amount = f"{formula} {self.unit(name)}".rstrip().replace(" ", "\xa0")
         if name == RELIABILITY and self._has_reliability:
-            amount = percent(value)
+            amount = f"{100 * value:g}\xa0%"
         if "baseline(" in formula:
             origin = formula.replace(f"baseline({name})", "the baseline").replace(" * ", " × ")
             amount = f"{self.amount(name, value)} ({origin})"
