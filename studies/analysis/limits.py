@@ -82,7 +82,9 @@ def limits(findings: Findings, designs: pd.DataFrame) -> list[list[Limit]]:
             for row in np.flatnonzero(is_on & active[name]):
                 found[row].append(bound)
     sizes = spread(margins(conditions, findings.evaluated))
-    for condition, margin, size in zip(conditions, _margins(findings, designs).T, sizes, strict=True):
+    for condition, margin, size in zip(
+        conditions, _margins(findings, designs).T, sizes, strict=True
+    ):
         if condition.compared_with_text or re.search(r"[=!]=| in ", condition.text):
             continue
         if (simple := simple_limit(condition)) and simple.value:
@@ -98,7 +100,7 @@ def limits(findings: Findings, designs: pd.DataFrame) -> list[list[Limit]]:
 
 
 def gains(findings: Findings, found: list[Limit]) -> list[Gain] | None:
-    """Return what loosening the recommended design's limits gains, the most first; None if unknown."""
+    """Return what loosening the first candidate's limits gains, most first; None if unknown."""
     # A random search cannot follow an equality.
     has_equality = findings.space.tied or any(
         "==" in each.text and not each.compared_with_text for each in findings.goals.conditions
@@ -146,7 +148,10 @@ class _Search:
             if each.count > 1 and not isinstance(self.design[name], str | bool)
         }
         ends = np.array([each.between([0, 1]) for each in self.variables.values()], dtype=float)
-        self.ends, self.origin = ends.reshape(-1, 2), design[list(self.variables)].to_numpy(float)[0]
+        self.ends, self.origin = (
+            ends.reshape(-1, 2),
+            design[list(self.variables)].to_numpy(float)[0],
+        )
         self.spans = np.array(
             [
                 at * np.log(high / low) if getattr(each, "log", False) else high - low
@@ -234,7 +239,9 @@ class _Search:
         def passes(row: int, limit: Limit) -> bool:
             if not limit.kind.endswith("bound"):
                 return bool(excess[row, texts.index(limit.name)] > 0)
-            value, (low, high) = (each[names.index(limit.name)] for each in (values[row], self.ends))
+            value, (low, high) = (
+                each[names.index(limit.name)] for each in (values[row], self.ends)
+            )
             return bool(value > high if limit.kind == "upper bound" else value < low)
 
         passed = [[each for each in case if passes(row, each)] for row, case in enumerate(cases)]
@@ -275,7 +282,10 @@ class _Search:
         rated = values.drop_duplicates().head(_RATED).to_numpy()
         outputs = self._predicted(rated)
         works = np.isfinite(outputs).all(axis=1)
-        if works.sum() <= 2 * len(self.origin) or not (moves := np.ptp(rated[works], axis=0) > 0).any():
+        if (
+            works.sum() <= 2 * len(self.origin)
+            or not (moves := np.ptp(rated[works], axis=0) > 0).any()
+        ):
             return self._predicted
         between = RBFInterpolator((rated / self.spans)[works][:, moves], outputs[works])
         is_near = NearestNDInterpolator(rated / self.spans, works)

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from doe import Choice, Integer, Real, Space
-from studies import Study, load
+from hxopt import Choice, Integer, Polynomial, Real, Space, Study, load
 from studies.report.labels import leaders
-from surrogates import Polynomial
 
 
 def bowl(x, y, centre):
@@ -52,7 +50,7 @@ def from_table(tmp_path_factory):
 def test_the_front_tells_verified_from_predicted(result):
     figure, front = result.plot(), result.pareto
     verified, predicted = trace(figure, "Verified front"), trace(figure, "Predicted front")
-    assert list(verified.x) == front["a"][front["verified"]].tolist()
+    assert sorted(verified.x) == sorted(result.verified_pareto["a"])
     assert list(predicted.y) == front["b"][~front["verified"]].tolist()
     assert verified.marker.symbol != predicted.marker.symbol
     assert all("predicted" in text for text in predicted.hovertext)
@@ -84,7 +82,8 @@ def test_labels_of_one_point_do_not_cover_each_other():
 def test_parallel_has_the_axes_asked_for(result):
     first, second, status = result.plot("parallel", "x", "b").data[0].dimensions
     assert [first.label, second.label, status.label] == ["x", "b [Pa]", "Status"]
-    assert list(second["values"]) == result.pareto["b"].tolist()
+    both = pd.concat([result.pareto, result.verified_pareto]).drop_duplicates("design")
+    assert sorted(second["values"]) == sorted(both["b"])
 
 
 def test_validation_has_every_run(result):

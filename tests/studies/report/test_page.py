@@ -11,10 +11,9 @@ import pandas as pd
 import pytest
 from sklearn.ensemble import ExtraTreesRegressor
 
-from doe import Choice, Real, Space
-from studies import Study
-from surrogates import Kriging, Polynomial
-from thermal import WireOnTube
+from hxopt import Choice, Kriging, Polynomial, Real, Space, Study, WireOnTube
+
+pytestmark = pytest.mark.slow
 
 SPACE = {"pitch": Real(4, 10, step=0.5, unit="mm"), "V": Real(0.5, 3, step=0.05, unit="m/s")}
 UNITS = {"Q": "W", "dP": "Pa", "mass": "kg", "cost": "€", "noise": "dB"}
@@ -112,7 +111,7 @@ def usual(page, usual_result):
 
 @pytest.fixture
 def front(page, usual):
-    yield usual.pareto
+    yield usual._findings.designs
     page.dispatch_event("#clear", "click")
 
 
@@ -171,7 +170,8 @@ def test_dragging_along_an_axis_filters_the_table_and_the_download(page, front):
     expected = front.set_index("design").loc[ids]
     assert name == "coil-selection.csv"
     assert table["design"].tolist() == ids
-    assert table["Q [W]"].tolist() == pytest.approx(expected["Q"].tolist(), rel=1e-14)
+    assert table["Q"].tolist() == pytest.approx(expected["Q"].tolist(), rel=1e-14)
+    assert set(table["Q_unit"]) == {"W"}
     assert table["verified"].tolist() == expected["verified"].tolist()
 
     page.click("#clear")
@@ -185,6 +185,10 @@ def test_dragging_along_an_axis_filters_the_table_and_the_download(page, front):
         ("V [m/s]", ">= 1,5", "V >= 1.5"),
         ("dP [Pa]", "20..5", "5 <= dP <= 20"),
         ("pitch [mm]", "4", "pitch == 4"),
+        ("V [m/s]", "≥1.5m/s", "V >= 1.5"),
+        ("V [m/s]", "1.5..", "V >= 1.5"),
+        ("V [m/s]", ".. 1.5 m/s", "V <= 1.5"),
+        ("dP [Pa]", ">5 Pa <2e1 Pa", "5 < dP < 20"),
         ("Status", "Veri", "verified"),
     ],
 )
@@ -193,6 +197,32 @@ def test_typing_under_a_heading_filters_the_table(page, front, column, typed, qu
     expected = front.query(query)["design"]
     assert 0 < len(expected) < len(front)
     assert sorted(listed(page)) == sorted(expected)
+    lines = page.evaluate("document.getElementById('parallel')._fullData[0].dimensions[0].values")
+    assert sorted(lines) == pytest.approx(sorted(front.query(query)["Q"]))
+
+
+def test_a_limit_applies_to_the_value_and_not_to_its_rounding(page, front):
+    shown = dict(zip(listed(page), texts(page, "#selection tbody td:nth-child(4)"), strict=True))
+    limit = next(
+        shown[k] for k, dP in front[["design", "dP"]].values if dP > float(shown[k]) + 1e-4
+    )
+    page.get_by_label("Filter dP").fill(f"<={limit}")
+    table = pd.read_csv(io.BytesIO(downloaded(page)[1]))
+    assert set(table["design"]) == set(front["design"][front["dP"] <= float(limit)])
+
+
+@pytest.mark.parametrize("typed", ["5 in", "5 m", "4-6", "<", "about 5"])
+def test_a_filter_that_is_not_understood_says_so_and_stops_the_download(page, front, typed):
+    page.get_by_label("Filter pitch").fill(typed)
+    assert f'"{typed}" under pitch is not understood' in page.inner_text("#misread")
+    assert page.is_disabled("#download")
+
+
+def test_the_lines_come_back_after_a_filter_that_keeps_none(page, front):
+    for typed in (">1e9", ""):
+        page.get_by_label("Filter dP").fill(typed)
+    lines = page.evaluate("document.getElementById('parallel')._fullData[0].dimensions[0].values")
+    assert len(lines) == len(front) and page.locator("#parallel .axis-title").count() > 3
 
 
 def test_a_click_on_a_heading_sorts_and_another_reverses(page, front):
@@ -303,6 +333,9 @@ def test_three_objectives_have_a_view_in_three_dimensions(page, hostile):
 
 
 def test_users_text_stays_text_in_the_page(page, hostile):
+    for index in (1, 0):  # the script then writes the design's text
+        page.select_option("#menu-design", index=index)
+    assert f"{VARIABLE} = " in page.text_content(".dimensions")
     assert page.evaluate("window.hacked") is None
     assert page.locator("body > script").count() == page.locator("script").count() == 3
     assert page.locator("img").count() == 0
@@ -335,8 +368,8 @@ def test_the_download_is_safe_in_a_spreadsheet(page, hostile):
     assert not set(name) & set('=<>"/')
     assert content.startswith(b"\xef\xbb\xbf")
     header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig")))
-    assert {f"'{VARIABLE} [{UNIT}]", f"{OUTPUT} [{OUTPUT_UNIT}]"} <= set(header)
-    assert [len(row) for row in rows] == [len(header)] * len(hostile.pareto)
+    assert {f"'{VARIABLE}", OUTPUT} <= set(header) and {UNIT, f"'{OUTPUT_UNIT}"} <= set(rows[0])
+    assert [len(row) for row in rows] == [len(header)] * len(hostile._findings.designs)
     assert {row[header.index("kind")] for row in rows} == {"'=1+1", CHOICES[1]}
     assert not [cell for row in (header, *rows) for cell in row if cell.startswith(("=", "@", "+"))]
 
@@ -436,11 +469,9 @@ def test_the_picture_follows_the_design_that_is_chosen(page, review):
     first = shows(review.candidates.iloc[0])
     caption, baseline = picture(page, 1)
     assert caption.startswith("Baseline") and "8 × tube" not in caption and "4 × tube" in caption
-    last = review.pareto.set_index("design", drop=False).loc[listed(page)[-1]]
+    last = review._findings.designs.set_index("design", drop=False).loc[listed(page)[-1]]
     page.locator("#selection tbody tr").last.click()
     assert len({first, baseline, shows(last)}) == 3
-    assert page.is_visible("#preview")
-    page.click("#preview canvas")
     point = page.locator("#front-0 .scatterlayer .trace").last.locator(".point").nth(1)
     point.click(force=True)
     page.wait_for_selector(f"#pictures b:has-text('{review.candidates['design'][1]} ')")
