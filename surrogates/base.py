@@ -1,9 +1,11 @@
 """What all surfaces share: checked `fit` and `predict` over a few small hooks."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, Self
 
 import numpy as np
+from joblib import cpu_count
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import column_or_1d
@@ -15,6 +17,7 @@ from surrogates.inputs import Array, Encoder, checked_array, unit_box
 State = dict[str, Any]
 
 _CHUNK_CELLS = 60_000  # rows predicted at once times training rows: stays in the cache
+_MANY_CHUNKS = 8
 
 
 @cache
@@ -44,6 +47,8 @@ class Surface(RegressorMixin, BaseEstimator):
 
     The search gives plain data, `state_`. That and the training table rebuild the surface.
     """
+
+    _gains_by_threads = False
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the surface to a table of runs.
@@ -97,9 +102,17 @@ class Surface(RegressorMixin, BaseEstimator):
         self._require_fitted()
         x, unseen = self._encoder.encode(X)
         mean, std = np.empty(len(x)), np.empty(len(x))
-        for start in range(0, len(x), self._chunk):
+
+        def fill(start: int) -> None:
             rows = slice(start, start + self._chunk)
             mean[rows], std[rows] = self._predict(x[rows], return_std, noise)
+
+        starts = range(0, len(x), self._chunk)
+        if len(starts) < _MANY_CHUNKS or not self._gains_by_threads:
+            list(map(fill, starts))
+        else:  # numpy lets threads work side by side
+            with one_thread(), ThreadPoolExecutor(min(cpu_count(), 4)) as threads:
+                list(threads.map(fill, starts))
         if not return_std:
             return mean
         # The runs say nothing of a new level, or of an input that they never varied.

@@ -50,6 +50,7 @@ class WarpedSurface(TakesHints, Surface):
         self._sample = Sample(*table, run_noise=self._run_noise(self._rows))
         self._exact_runs = ExactRuns(x, y) if self._hints.noise == 0 else None
         self._blend = Blend(state, self._sample)
+        self._gains_by_threads = len(x) >= 200  # else Python's own time prevails
 
     def _run_noise(self, rows: NDArray[np.intp]) -> Array | None:
         stds = self._hints.run_noise
