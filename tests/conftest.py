@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import pytest
 from threadpoolctl import threadpool_limits
 
 from doe import Real, Space
-from studies import Study
+from studies import Study, specification
 from surrogates import Polynomial
 
 
@@ -33,3 +35,22 @@ def bowls():
         return Study("bowls", **arguments | changes)
 
     return make
+
+
+def pytest_addoption(parser):
+    parser.addoption("--other-seed", type=int, default=0, help="added to the seed of every study")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def other_seed(request):
+    """No test may hang on the path of one search, so all must pass with any other seed."""
+    shift, specify = request.config.getoption("--other-seed"), specification.specify
+
+    def shifted(study, read_files):
+        problem, sources = specify(study, read_files)
+        return replace(problem, seed=problem.seed + shift), sources
+
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("studies.study", "studies.specification") if shift else ():
+            patch.setattr(f"{module}.specify", shifted)
+        yield
