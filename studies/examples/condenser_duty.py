@@ -37,7 +37,7 @@ study = Study(
     ),
     minimize=["T_sat", "fan_power", "mass"],
     constraints=["T_sat <= 50", "dP <= 15", "dP_ref <= 50000"],
-    baseline={"rows": 4, "layout": "inline", "S_w": 10, "S_t": 25, "V": 2.2, "circuits": 2},
+    baseline={"rows": 3, "layout": "inline", "S_w": 4, "S_t": 35, "V": 1.6, "circuits": 2},
     surrogate=None,  # the model is fast enough to rate every design
     seed=0,
 )

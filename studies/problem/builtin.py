@@ -189,9 +189,11 @@ class BuiltIn:
                 step = 1 if self.model.inputs[name].whole else np.where(value, value / 2, 1e-3)
                 inputs[name] = value + step * (line == at)
             try:
-                found = np.array([*self.model.evaluate(**inputs).outputs.values()])
+                batch = self.model.evaluate(**inputs)
             except Exception:  # another package's model, on values that it was never meant for
                 return []
+            flags = np.unique(batch.out_of_range, return_inverse=True)[1]  # a flag counts too
+            found = np.array([*batch.outputs.values(), flags])
             found = np.nan_to_num(found.reshape(len(found), len(line), -1), nan=np.inf)
             same = np.isclose(found[:, 1:], found[:, :1], rtol=1e-12, atol=0).all(axis=(0, 2))
             idle = [name for name, is_same in zip(idle, same, strict=True) if is_same]
@@ -234,7 +236,8 @@ class BuiltIn:
             try:
                 sizes = self.dimensions(design)
                 units = self.drawn_units(design, sizes)
-                found[self._key(design)] = drawing = {"dimensions": sizes, "units": units}
+                drawing: dict[str, Any] = {"dimensions": sizes, "units": units}
+                found[self._key(design)] = drawing
                 drawing["shapes"] = stored.shapes_as_json(self.shapes(design, sizes))
             except Exception:  # a study's findings outlive a fault in a drawing; `export` names it
                 continue

@@ -34,11 +34,14 @@ def _picture(summary: Summary, selection: Selection, row: dict[str, Any]) -> dic
     words, design = summary.words, selection.design(row)
     is_recommended = row is summary.lead and row["feasible"]
     role = "recommended" if is_recommended else words.role(row.get("role", ""))
+    uncertain = summary.result.description.get("nominal", ())  # inputs that shape nothing
     picture = {
         "id": design.id,
         "title": f"{design.id} ({', '.join(filter(None, [role, design.verdict]))})",
         "values": "; ".join(
-            f"{words.title(name)} {words.amount(name, row[name])}" for name in summary.varied(row)
+            f"{words.title(name)} {words.amount(name, row[name])}"
+            for name in summary.varied(row)
+            if name not in uncertain
         ),
     }
     try:

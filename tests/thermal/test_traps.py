@@ -71,3 +71,8 @@ def test_a_part_within_its_tolerances_keeps_its_number_of_tubes(tmp_path):
 def test_a_variable_may_take_the_place_of_a_fixed_input(tmp_path):
     result = run(tmp_path, {"fan": Integer(1, 2)}, WireOnTube(V=1.5), maximize=["Q"])
     assert list(result.runs["V"]) == pytest.approx(WireOnTube()(fan=result.runs["fan"])["V"])
+
+
+def test_an_input_that_only_moves_a_flag_is_not_called_idle(tmp_path):
+    core = CrossFlowPlate(T_hot=22, T_cold=5, RH=0.3)
+    assert run(tmp_path, {"height": Real(300, 400, step=100)}, core, maximize=["Q"]).notes == []

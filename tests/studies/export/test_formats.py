@@ -249,7 +249,14 @@ def test_json_and_the_workbook_describe_the_study(coil, tmp_path):
     assert content["versions"]["pandas"] == pd.__version__
     assert content["description"]["geometry"]["fixed"]["D_t"] == 4.76
     book = openpyxl.load_workbook(coil.export("xlsx", tmp_path / "a.xlsx")[0])
-    assert book.sheetnames == ["Candidates", "Front", "Runs", "Fit quality", "Description"]
+    assert book.sheetnames == [
+        "Candidates",
+        "Front",
+        "Front of the runs",
+        "Runs",
+        "Fit quality",
+        "Description",
+    ]
     assert [book[name].max_row - 1 for name in ("Front", "Runs", "Fit quality")] == [13, 9, 2]
     assert {sheet.freeze_panes for sheet in book.worksheets[:4]} == {"B2"}
     assert ("Minimise", "dP") in book["Description"].values
