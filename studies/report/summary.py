@@ -168,10 +168,6 @@ class Summary:
         error = np.hypot(self.std(design, name), self.std(baseline, name))
         return bool(abs(design[name] - baseline[name]) >= error)
 
-    def percent_feasible(self, design: dict[str, Any]) -> int:
-        """Rounded down, so that 100 is certain."""
-        return int(100 * design[self.result.column("p_feasible")])
-
     def earlier_prediction(self, design: dict[str, Any], name: str) -> float | None:
         """What a surface predicted of a design that was then run."""
         value = design.get(self.result.column(f"{name}_predicted"))

@@ -32,6 +32,7 @@ class Wording:
         }
         self._fewest = fewest
         builtin = BuiltIn.described(about["builtin"] or about["geometry"], result.space)
+        self.builtin = builtin
         self._units = {self.own_name(k): unit for k, unit in result.units.items()} | result.units
         # Without a unit a name may be a pure number, or just unlabelled: only a model can tell.
         self._pure = {k for k, unit in builtin.units.items() if not unit} if builtin else set()
@@ -52,7 +53,6 @@ class Wording:
             for name, value in (builtin.model.fixed.items() if builtin else ())
             if builtin and name not in self._variables
         ]
-        self.builtin = builtin
 
     def own_name(self, name: str) -> str:
         """What a single run calls an output: Q for Q_hot."""
@@ -169,7 +169,8 @@ def _setting(value: Any, unit: str) -> str:
     if isinstance(value, Fan):
         points = zip(value.dP, value.flow, strict=True)
         return "a curve through " + listed(f"{dP:g} Pa at {flow:g} m³/s" for dP, flow in points)
-    return f"{value} {unit}".rstrip() if np.isscalar(value) else str(value)
+    text = f"{value} {unit}".rstrip() if np.isscalar(value) else str(value)
+    return re.sub(r"\d\.\d{13,}", lambda found: f"{float(found[0]):.12g}", text)
 
 
 def _digits_for(values: pd.Series, fewest: int) -> int:

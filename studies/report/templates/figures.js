@@ -27,6 +27,7 @@ function explainNoWebGL(frame) {
   const what = frame.id === "parallel" ? "Parallel coordinates need" : "The 3-D view needs";
   const otherwise = frame.id === "parallel" ? "The table's own filters work" : "The pairs show";
   frame.className = "notice";
+  frame.parentElement.style.minWidth = "";
   frame.style.height = "fit-content";
   frame.textContent = `${what} WebGL, which this browser lacks. ${otherwise} without it.`;
 }
@@ -138,6 +139,10 @@ addEventListener("beforeprint", () => {
   for (const template of document.querySelectorAll("details.short")) template.open = true;
   fitToFrames();
   frames.filter((frame) => !drawn.has(frame)).forEach(draw);
+  // Paper cannot scroll, so a wide table is shrunk.
+  for (const table of document.querySelectorAll(".scroll > table")) {
+    table.style.setProperty("--fit", Math.min(1, table.parentElement.clientWidth / table.offsetWidth || 1));
+  }
 });
 addEventListener("afterprint", () => {
   document.body.classList.remove("printing");
