@@ -183,7 +183,8 @@ class _Search:
         (start,), (reference,), _ = self._best([[]], np.zeros(len(self.variables)), self.costs)
         cases = [[each] for each in loose] + ([loose] if len(loose) > 1 else [])
         _, costs, passed = self._best(cases, start, reference)
-        shares, found = (reference - costs) / self.scales, {}
+        shares = (reference - costs) / self.scales
+        found: dict[tuple[Limit, ...], tuple[float, Gain]] = {}
         for row, used in enumerate(passed):
             changes = (costs[row] - reference) * self.goals.signs
             gained = zip(self.goals.objectives, changes.tolist(), shares[row], strict=True)

@@ -87,8 +87,8 @@ class Gallery:
         lines: dict[str, int] = {}
         coded = [[lines.setdefault(x, len(lines)) for x in text.split("\n")] for text in texts]
         compact: dict[str, Any] = {"separators": (",", ":"), "ensure_ascii": False}
-        parts = {"figures": self.figures, "table": self.table, "pictures": self.pictures}
-        parts |= {"designs": coded, "lines": list(lines)}
+        parts: dict[str, Any] = {"figures": self.figures, "table": self.table, "designs": coded}
+        parts |= {"pictures": self.pictures, "lines": list(lines)}
         parts["what_if"] = self.sliders.data() if self.sliders else None
         content = json.dumps(parts, default=pooled, **compact)
         text = f'{{"content":{content},"arrays":{json.dumps(stored, **compact)}}}'

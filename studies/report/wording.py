@@ -169,7 +169,7 @@ def _setting(value: Any, unit: str) -> str:
     if isinstance(value, Fan):
         points = zip(value.dP, value.flow, strict=True)
         return "a curve through " + listed(f"{dP:g} Pa at {flow:g} m³/s" for dP, flow in points)
-    text = f"{value} {unit}".rstrip() if np.isscalar(value) else str(value)
+    text = f"{value!s} {unit}".rstrip() if np.isscalar(value) else str(value)
     return re.sub(r"\d\.\d{13,}", lambda found: f"{float(found[0]):.12g}", text)
 
 
