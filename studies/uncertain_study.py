@@ -4,7 +4,6 @@ Each uncertain input becomes a variable, which designs hold at its nominal value
 becomes a derived output.
 """
 
-import numbers
 from collections.abc import Container
 from types import SimpleNamespace
 from typing import Any
@@ -28,7 +27,7 @@ def with_uncertain_inputs(study: Any) -> tuple[Any, dict[str, Any]]:
     """Return a study whose space has the uncertain inputs too, and the problem's fields on them."""
     target, space = study.reliability, study.space
     if target is not None and not (
-        isinstance(target, numbers.Real) and 0 < target <= uncertain.MOST_RELIABLE
+        isinstance(target, int | float) and 0 < target <= uncertain.MOST_RELIABLE
     ):
         raise InputError(
             f"reliability is a probability above 0 and up to {uncertain.MOST_RELIABLE}, such as "
@@ -86,7 +85,7 @@ def _of_the_model(study: Any, given: Container[str]) -> tuple[dict[str, Any], li
 
 
 def with_statistics(
-    study: Any, fields: dict[str, Any], constraints: list[str], columns: Container[str]
+    study: Any, fields: dict[str, Any], constraints: list[str], columns: list[str]
 ) -> dict[str, Any]:
     """Return the problem's goals, derived outputs and statistics. `columns` are a table's."""
     goals, is_uncertain = fields["goals"], bool(fields["uncertain"] or study.tolerances)

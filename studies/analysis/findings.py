@@ -193,6 +193,7 @@ class Findings:
         Without `statistics`, which take many times longer, those have their nominal values.
         """
         problem, surfaces = self._problem, self._surfaces
+        nominal: Forecaster
         if surfaces is not None:
             nominal = surfaces.forecast if std else surfaces.expect
         elif (model := exact_model(problem)) is not None:

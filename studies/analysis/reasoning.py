@@ -107,8 +107,8 @@ def analyse(
         found.statistics = front.results[["run", *problem.random]]
     found.notes = unfitted + uncertainty_notes(front, found.candidates)
     found.notes += notes_on(found, front, seen)
-    if fit and (model := BuiltIn.from_json(problem.builtin, problem.space)):
-        found.notes += model.notes(problem.goals.maximize, front.verified)
+    if fit and (builtin := BuiltIn.from_json(problem.builtin, problem.space)):
+        found.notes += builtin.notes(problem.goals.maximize, front.verified)
     if len(front.suspects) and not makes_runs(front):
         trusting = runs.assign(**{SUSPECT: False})
         refitted = surfaces and _fit(problem, snapshot, estimators, trusting, outputs)

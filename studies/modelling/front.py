@@ -63,7 +63,8 @@ class Front:
         baseline = self._baseline(results)
         # The limits take the very figures that are shown for the baseline, so that it meets them.
         self.problem, self.propagation = problem.at(baseline), None
-        if problem.statistics and (source := model or (surfaces and surfaces.forecast)):
+        source = model or (surfaces.forecast if surfaces else None)
+        if problem.statistics and source is not None:
             self.propagation = with_random_baseline(Propagation(self.problem, source, bool(model)))
             self.problem = self.propagation.problem
         self.surfaces = surfaces and replace(surfaces, problem=self.problem)
@@ -205,7 +206,8 @@ class Front:
         )
 
     def _declared_noise(self, runs: pd.DataFrame) -> dict[str, Any]:
-        problem, stds = self.problem, {}
+        problem = self.problem
+        stds: dict[str, Any] = {}
         for name in self.outputs:
             if formula := problem.formulas.get(name):
                 std = propagate(formula, runs, {k: stds[k] for k in formula.names if k in stds})

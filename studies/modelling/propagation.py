@@ -127,9 +127,9 @@ class Propagation:
 
     def fine(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table of designs with the statistics to report, and their errors."""
-        stds = {name: table.get(f"{name}_std", 0.0) for name in self.problem.required}
+        given = {name: table.get(f"{name}_std", 0.0) for name in self.problem.required}
         found = self._statistics(table, self.fine_sample)
-        mean, stds, _ = self._with(Forecast(table, stds, np.ones(len(table))), found)
+        mean, stds, _ = self._with(Forecast(table, given, np.ones(len(table))), found)
         return mean.assign(**{f"{name}_std": stds[name] for name in self.problem.random})
 
     def confirmed(self, table: pd.DataFrame, least: float = 0.0) -> pd.DataFrame:
@@ -196,7 +196,8 @@ class Propagation:
         return pd.concat(found or [pd.DataFrame(columns=self._columns, dtype=float)])
 
     def _of(self, parts: Parts) -> pd.DataFrame:
-        found, weights = {}, parts.sample.weights
+        found: dict[str, np.ndarray] = {}
+        weights = parts.sample.weights
         for name, (kind, text, level) in self.problem.statistics.items():
             if kind == RELIABILITY:
                 found |= self.reliability(parts)

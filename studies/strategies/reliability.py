@@ -103,7 +103,7 @@ class ReliabilityRefinement(Refinement):
             doubt += np.nan_to_num(sample.weights * wrong_side * std / scatter)
         doubt /= doubt.sum(axis=1, keepdims=True) + 1e-300
         if not doubt.any() or self.problem.statistics.keys() - {"reliability"}:
-            doubt += 1 / doubt.shape[1]  # a mean or a spread depends on all parts
+            doubt += 1 / len(sample.weights)  # a mean or a spread depends on all parts
         draws = [self.rng.choice(len(row), p=row / row.sum()) if row.any() else 0 for row in doubt]
         rows, variables = np.arange(len(designs)), self.space.variables
         names = [name for name in propagation.uncertainty.names if name not in self.known.fixed]
