@@ -11,6 +11,7 @@ Each has random numbers of its own, so a new one leaves the others' draws as the
 import argparse
 import math
 import re
+import runpy
 import sys
 import tempfile
 import time
@@ -29,10 +30,13 @@ from threadpoolctl import threadpool_limits
 
 import hxopt
 from hxopt import Choice, Fidelity, Integer, Kriging, Polynomial, Real, Sobol, Space, Study
+from studies.problem.profiles import scalars
 from studies.storage.store import Store
 
 FEATURES, CHANGES, CHECKS = [], [], []
 COARSE_COST, NOMINAL_T, RELIABILITY = 0.25, 20, 0.9
+COARSE_COST = 0.25
+ALONG = [0.0, 0.5, 2.0]
 
 
 def feature(share):
@@ -67,6 +71,11 @@ def exchanger(x, y, n=2, fin="01", twist=3, rib=0, T=20, idle=0, *, bias=1, flaw
     if "fails" in flaws or "codes" in flaws:
         mark = np.nan if "fails" in flaws else -1
         outputs = {name: np.where(x - y > 0.55, mark, each) for name, each in outputs.items()}
+    if "profile" in flaws:
+        wall = np.multiply.outer(outputs["mass"], [1, 3, 2])
+        outputs["wall"] = (
+            pd.DataFrame(wall, columns=ALONG) if wall.ndim > 1 else pd.Series(wall, ALONG)
+        )
     return outputs
 
 
@@ -106,6 +115,8 @@ class Case:
         if "uncertain" in self.drawn:
             inputs["T"] = design.get("T", NOMINAL_T)
         return {name: float(value) for name, value in self.model(level)(**inputs).items()}
+        outputs = self.model(level)(**inputs)
+        return {name: float(value) for name, value in outputs.items() if name != "wall"}
 
     def answered(self, sheet):
         rows = sheet.to_dict("records")
@@ -277,6 +288,11 @@ def uncertain(case, rng):
     if {"conditions", "table"} & {*case.drawn} or not case.arguments["constraints"]:
         return False
     case.arguments |= {"uncertain": {"T": stats.norm(NOMINAL_T, 3)}, "reliability": RELIABILITY}
+@feature(0.2)
+def profile(case, rng):
+    if not case.has_model or "table" in case.drawn:  # a table's row holds no profile
+        return False
+    case.flaws += ("profile",)
 
 
 @change(0.3)
@@ -410,7 +426,7 @@ def no_run_is_lost_or_changed(case, result):
 def each_run_holds_the_outputs_of_its_own_level_and_condition(case, result):
     for run in case.stored():
         truth = case.truth({"rib": 0} | run.inputs, run.fidelity, run.condition)
-        for name, value in run.outputs.items():
+        for name, value in scalars(run.outputs, []).items():
             assert math.isclose(value, truth[name], rel_tol=1e-6), (run, truth)
 
 
@@ -510,11 +526,31 @@ def the_folder_gives_the_same_result(case, result):
 
 
 @check
+def a_run_keeps_its_profile(case, result):
+    runs = result.verified_pareto if "profile" in case.drawn else pd.DataFrame()
+    for design in runs.head(3).to_dict("records"):
+        wall = result.profile(name := case.named("wall"), design["design"])[name]
+        mass = true_outputs(case, design)[case.named("mass")]
+        assert wall.index.tolist() == ALONG and np.allclose(wall, [mass, 3 * mass, 2 * mass]), wall
+
+
+@check
 def the_report_and_the_files_can_be_written(case, result):
     if case.arguments["seed"] % 3 == 0:  # they take as long as the study
         result.report(case.folder / "report.html")
         if len(result.candidates):
             result.export("xlsx", case.folder / "designs.xlsx")
+
+
+@check
+def exported_surfaces_are_as_close_as_they_say(case, result):
+    if case.arguments["seed"] % 6 == 2 and result.surfaces:
+        file = result.export_surfaces("python", case.folder / "surfaces.py")
+        designs = result.space.random(200, np.random.default_rng(7))
+        found, wanted = runpy.run_path(str(file))["predict"](**designs), result.predict(designs)
+        for each in result._portable.outputs:
+            errors = np.abs(found[each.name] - designs.join(wanted)[each.name])
+            assert (errors > each.difference + each.target / 100).mean() < 0.05, each
 
 
 def sitting(case, rng):

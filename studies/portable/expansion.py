@@ -155,7 +155,12 @@ def fit_expansion(
             present = present.tuned(*rows(present, _FEWEST_ROWS), steps if is_first else steps // 4)
         known = rows(present, 3 * _FEWEST_ROWS)
         present = present.fitted(*known)
-        if (missed := miss(present)) < least:
+        if (missed := miss(present)) > max(1, least / 2) and not is_first:
+            # More centres resolve finer detail, but only if the multiquadrics are narrow enough.
+            gram = 4 * present.metric @ present.metric.T + np.eye(d)
+            sharper = replace(present, metric=np.linalg.cholesky(gram)).fitted(*known)
+            present, missed = min((present, missed), (sharper, miss(sharper)), key=lambda k: k[1])
+        if missed < least:
             best, least = present, missed
         # Drawn in proportion to the difference: the very worst rows would lie in one cluster.
         order = rng.exponential(size=len(known[0])) * known[2]

@@ -142,16 +142,12 @@ class Sliders:
         keys, wanted = pd.Series(space.keys(runs), runs.index, object), set(space.keys(starts))
         runs = runs[keys.map(wanted.__contains__) | keys.isin(set(keys.tail(_MOST_RUNS)))]
         failed = runs[runs["status"].isin(FAILED) & space.contains(runs)]
-        designs = pd.concat([starts, failed[space.names]], ignore_index=True)
-        mean, std, _ = result.forecaster(std=True)(designs)
-        stds = np.column_stack([np.broadcast_to(std.get(k, 0.0), len(mean)) for k in self.outputs])
-        remarks = self._remarks(starts) + [f"Its run {run} failed." for run in failed["run"]]
-        columns = self.form.inputs(designs), mean[self.outputs].to_numpy(float), stds, remarks
-        listed = [
-            {"x": x.tolist(), "y": _finite(y), "std": _finite(spread), "remark": remark}
-            for x, y, spread, remark in zip(*columns, strict=True)
-        ]
         runs = runs[runs["status"] == "ok"]
+        listed: list[dict[str, Any]] = []
+        if len(starts := space.unseen(starts, runs)):
+            listed += self._predicted(starts, self._remarks(starts))
+        if len(failed) and self.summary.fits:
+            listed += self._predicted(failed, [f"Its run {run} failed." for run in failed["run"]])
         x, y = self.form.inputs(runs), runs.reindex(columns=self.outputs).to_numpy(float)
         names, flags = runs["run"].to_numpy(), runs["out_of_range"].to_numpy()
         for rows in runs.groupby(space.names).indices.values():
@@ -162,6 +158,15 @@ class Sliders:
                 {"x": x[rows[0]].tolist(), "y": _finite(values), "run": run, "remark": remark}
             )
         return listed
+
+    def _predicted(self, designs: pd.DataFrame, remarks: list[str]) -> list[dict[str, Any]]:
+        mean, std, _ = self.result.forecaster(std=True)(designs)
+        stds = np.column_stack([np.broadcast_to(std.get(k, 0.0), len(mean)) for k in self.outputs])
+        columns = self.form.inputs(designs), mean[self.outputs].to_numpy(float), stds, remarks
+        return [
+            {"x": x.tolist(), "y": _finite(y), "std": _finite(spread), "remark": remark}
+            for x, y, spread, remark in zip(*columns, strict=True)
+        ]
 
     def _remarks(self, designs: pd.DataFrame) -> list[str]:
         """What a built-in model says of each design."""
