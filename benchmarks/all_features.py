@@ -35,7 +35,6 @@ from studies.storage.store import Store
 
 FEATURES, CHANGES, CHECKS = [], [], []
 COARSE_COST, NOMINAL_T, RELIABILITY = 0.25, 20, 0.9
-COARSE_COST = 0.25
 ALONG = [0.0, 0.5, 2.0]
 
 
@@ -114,7 +113,6 @@ class Case:
         inputs = {name: design[name] for name in self.variables} | self.conditions[condition]
         if "uncertain" in self.drawn:
             inputs["T"] = design.get("T", NOMINAL_T)
-        return {name: float(value) for name, value in self.model(level)(**inputs).items()}
         outputs = self.model(level)(**inputs)
         return {name: float(value) for name, value in outputs.items() if name != "wall"}
 
@@ -288,9 +286,11 @@ def uncertain(case, rng):
     if {"conditions", "table"} & {*case.drawn} or not case.arguments["constraints"]:
         return False
     case.arguments |= {"uncertain": {"T": stats.norm(NOMINAL_T, 3)}, "reliability": RELIABILITY}
+
+
 @feature(0.2)
 def profile(case, rng):
-    if not case.has_model or "table" in case.drawn:  # a table's row holds no profile
+    if not case.has_model:  # a table's row holds no profile
         return False
     case.flaws += ("profile",)
 
@@ -528,7 +528,8 @@ def the_folder_gives_the_same_result(case, result):
 @check
 def a_run_keeps_its_profile(case, result):
     runs = result.verified_pareto if "profile" in case.drawn else pd.DataFrame()
-    for design in runs.head(3).to_dict("records"):
+    made = result.runs.loc[result.runs["stage"] != "data", "run"].tolist()
+    for design in [each for each in runs.to_dict("records") if each["run"] in made][:3]:
         wall = result.profile(name := case.named("wall"), design["design"])[name]
         mass = true_outputs(case, design)[case.named("mass")]
         assert wall.index.tolist() == ALONG and np.allclose(wall, [mass, 3 * mass, 2 * mass]), wall

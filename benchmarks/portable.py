@@ -4,7 +4,8 @@
 
 The differences are at 2,000 designs that played no part in the fit or in what the files state.
 Each is the one that 99 % of the designs stay within, over the surface's held-out RMSE: the target
-is 0.2. The cases are built-in models that stand in for a solver; none was used to develop the form.
+is 0.2. The cases are built-in models that stand in for a solver; only the forest played
+a part in developing the form.
 """
 
 import runpy

@@ -173,8 +173,21 @@ class Sliders:
         model = BuiltIn.from_json(self.result.description["builtin"], self.space)
         if model is None:
             return [""] * len(designs)
-        batch = model.evaluate(designs)
-        pairs = zip(batch.errors, batch.out_of_range, strict=True)
+        runs = self.result.evaluated
+        runs = runs[runs["status"].isin(["ok", *FAILED])]
+        if len(self.space.unseen(designs, runs)):
+            batch = model.evaluate(designs)
+            pairs = list(zip(batch.errors, batch.out_of_range, strict=True))
+        else:  # a small space was run whole, and the model may be slow
+            errors = runs["error"].where(runs["status"] != "ok", "")
+            said = dict(
+                zip(
+                    self.space.keys(runs),
+                    zip(errors, runs["out_of_range"], strict=True),
+                    strict=True,
+                )
+            )
+            pairs = [said[key] for key in self.space.keys(designs)]
         return [error or _range_remark(outside) for error, outside in pairs]
 
     def _variable(self, name: str) -> dict[str, Any]:
