@@ -75,7 +75,7 @@ def compare(
     shown = {name: first.words.unit(name) for name in axes} | dict(units or {})
     looks = zip(summaries.items(), cycle(_COLOURS), cycle(_SYMBOLS), strict=False)
     traces = [trace for (k, v), *look in looks for trace in _traces(k, v, shown, *look)]
-    layout = {}
+    layout: dict[str, Any] = {}
     for axis, (name, unit) in zip(("xaxis", "yaxis"), shown.items(), strict=False):
         title = first.words.title(name)
         layout[axis] = style.titled(f"{title} [{unit}]" if unit else title)

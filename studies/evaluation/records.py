@@ -60,9 +60,8 @@ class Outcome:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Outcome:
-        return cls(
-            **fields | {name: tuple(fields.get(name, ())) for name in ("missing", "unstored")}
-        )
+        names: dict[str, Any] = {k: tuple(fields.get(k, ())) for k in ("missing", "unstored")}
+        return cls(**fields | names)
 
 
 @dataclass(frozen=True)

@@ -130,11 +130,12 @@ class Form:
         self._axes: list[tuple[Tree, float]] = []  # each with the bend that makes it logarithmic
         faults = {}
         for name in sorted(space.names, key=lambda k: len(space._activity.with_parents([k]))):
-            variable, x = space.variables[name], ["x", space.names.index(name)]
+            variable, place = space.variables[name], space.names.index(name)
+            x: Tree = ["x", place]
             if variable.when:
                 when = Condition(quote_names(variable.when, space.names))
                 inactive = program.step(["broken", program.margin(when, if_inactive=1)])
-                idle = self.inputs(space.from_unit(np.full((1, len(space)), 0.5)))[0, x[1]]
+                idle = self.inputs(space.from_unit(np.full((1, len(space)), 0.5)))[0, place]
                 program.inactive[name], x = inactive, ["pick", inactive, x, float(idle)]
             x = program.step(x)
             faults[name] = fault = program.step(["broken", _beyond(program, variable, x)])
