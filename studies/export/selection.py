@@ -326,7 +326,8 @@ def _chosen(result: "Findings", designs: str | Iterable[str]) -> tuple[str, pd.D
         raise InputError(
             "designs is empty. Give 'candidates', 'front', 'verified', or ids such as ['P001']."
         )
-    known = result.designs.set_index("design")
+    # Without a front, the only designs are the candidates, which say what they break.
+    known = (result.designs if len(result.pareto) else result.candidates).set_index("design")
     for each in ids:
         if each in tables:
             raise InputError(f"Give designs={each!r} alone, not in a list of ids.")
