@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from openpyxl.styles import Font, PatternFill
+from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
@@ -56,11 +56,15 @@ def workbook(about: About, name: str) -> bytes:
             if value is not None:
                 cell.value, cell.data_type = value, "s" if variable in menus else "n"
         for column, formula in enumerate(formulas, len(names) + 1):
-            cell = sheet.cell(row, column, formula.replace(_ROW, str(row)))
-            if column < first:
-                cell.font = Font(italic=True) if column < first - 1 else Font(color="C62F2F")
-    for cell in sheet[1]:
-        cell.font = Font(bold=True)
+            sheet.cell(row, column, formula.replace(_ROW, str(row)))
+    for column, (head, *cells) in enumerate(sheet.iter_cols(max_col=first - 1), 1):
+        head.font = Font("Calibri", 11, bold=True)
+        sheet.column_dimensions[head.column_letter].width = max(len(head.value) + 4, 14)
+        colour = "C62F2F" if column == first - 1 else None
+        for cell in cells:
+            cell.font = Font("Calibri", 11, italic=column > len(names), color=colour)
+        for cell in (head, *cells):
+            cell.alignment = Alignment(horizontal="right")
     hidden = map(get_column_letter, (first, first + len(form.program.steps) - 1))
     sheet.column_dimensions.group(*hidden, hidden=True)
     sheet.freeze_panes = "A2"
