@@ -100,7 +100,8 @@ class Gallery:
         pairs: list[Any] = list(islice(combinations(goals.objectives, 2), _MOST_VIEWS))
         if len(self.result.pareto) < 2:
             # There is no trade-off to see; show what holds the first objective back.
-            limiting = [name for name in goals.names if name not in goals.objectives][:2]
+            known = self.explorer.designs[goals.names].dropna(axis=1, how="all")
+            limiting = [name for name in known if name not in goals.objectives][:2]
             pairs = [(name, goals.objectives[0]) for name in limiting] + pairs
         if len(goals.objectives) == 1:
             pairs.append(front_axes(self.summary))

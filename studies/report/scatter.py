@@ -157,7 +157,7 @@ class Scatter:
             for text, value in limits.items():
                 _draw_limit(layout, letter, text, value)
         chosen = self.result.candidates
-        if len(chosen):
+        if chosen[[x, y]].notna().all(axis=1).any():  # a statistic may not be known yet
             # Of markers that overlap, plotly points at the smallest, so each gets an unseen dot.
             dots = {"name": "", "marker": {"size": 1, "opacity": 0}, "showlegend": False}
             traces.insert(-1, traces[-1] | dots)
@@ -196,7 +196,7 @@ class Scatter:
             if name in self.result.outputs and (window := self._window(name, {})):
                 settings["range"] = window
             scene[f"{letter}axis"] = settings | {"gridcolor": "#d5dae0"}
-        if len(self.result.candidates):
+        if self.result.candidates[list(names)].notna().all(axis=1).any():
             across = np.array([-_EYE["y"], _EYE["x"], 0]) / 3
             scene["annotations"] = self._labels(names, scene, np.array([across, [0, 0, 0.7]]))
         margin = {"l": 0, "r": 0, "t": 0, "b": 0}

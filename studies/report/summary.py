@@ -41,6 +41,7 @@ class Summary:
         self.outputs += self.others
         self.nominal = [name for name in self.outputs if name not in result.random]
         self._of_table = set(result.runs["run"][result.runs["stage"] == "data"])
+        self.unknown = [name for name in result.random if self.lead and pd.isna(self.lead[name])]
         self.failed = result.runs[result.runs["status"].isin(["failed", "timeout"])]
         self.excluded = result.runs[result.runs["status"] == "excluded"]
         self.warnings = {
@@ -79,9 +80,6 @@ class Summary:
     def std(self, design: dict[str, Any], name: str) -> float:
         std = design.get(self.result.std_column(name), 0) if name in self.result.outputs else 0
         return 0.0 if pd.isna(std) else float(std)
-
-    def is_noisy(self, design: dict[str, Any]) -> bool:
-        return any(self.std(design, name) for name in self.nominal)
 
     def value(self, design: dict[str, Any], name: str) -> str:
         """To as many digits as its error allows."""
@@ -194,7 +192,8 @@ class Summary:
     def chance(self, design: dict[str, Any]) -> float | None:
         """That a part meets the constraints, under the study's tolerances and uncertainty."""
         row = self.robustness.get((design["design"], self.nominal[0]))
-        chance = design[RELIABILITY] if RELIABILITY in self.result.random else None
+        is_known = RELIABILITY in self.result.random and pd.notna(design[RELIABILITY])
+        chance = design[RELIABILITY] if is_known else None
         return row["p_feasible"] if row and self.result.goals.constraints else chance
 
     def bar(self, design: dict[str, Any], name: str) -> dict[str, Any] | None:

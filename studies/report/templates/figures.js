@@ -8,7 +8,7 @@ const frames = [...document.querySelectorAll(".figure")];
 const drawn = new Set();
 const designMenu = document.getElementById("menu-design");
 const designIds = new Set([...(designMenu?.options ?? [])].map((option) => option.value));
-const NARROW = 480; // pixels, below which a figure is laid out for a phone
+const isNarrow = () => document.body.clientWidth < 520; // figures are then laid out for a phone
 let hasWebGL;
 
 // A copy, as plotly writes to what it is given, with the shared arrays in their places.
@@ -75,7 +75,8 @@ function draw(frame) {
   const lacking = { data: [], layout: { ...choices[0]?.layout, title: { text: "This page holds no curve of this design." } } };
   const figure = unpacked(packed ?? lacking);
   markChoice(figure);
-  if (frame.clientWidth < NARROW) narrow(figure.layout, frame.clientWidth);
+  frame.wasNarrow = isNarrow();
+  if (frame.wasNarrow) narrow(figure.layout, frame.clientWidth);
   frame.style.height = `${figure.layout.height}px`;
   const type = figure.data[0]?.type;
   if (type === "parcoords" || type === "scatter3d") {
@@ -100,7 +101,7 @@ function fitToFrames() {
   for (const frame of drawn) {
     const width = frame.clientWidth;
     if (!width || frame.layout.width === width) continue;
-    if (frame.id !== "parallel" && Math.min(width, frame.layout.width) < NARROW) draw(frame);
+    if (frame.id !== "parallel" && (frame.wasNarrow || isNarrow())) draw(frame);
     else Plotly.relayout(frame, { width });
   }
 }

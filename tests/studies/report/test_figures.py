@@ -5,8 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from hxopt import Choice, Integer, Polynomial, Real, Space, Study, load
+from studies.analysis.findings import Findings
+from studies.analysis.reasoning import analyse
+from studies.report import report_html
 from studies.report.labels import leaders
 
 
@@ -248,3 +252,21 @@ def test_an_output_outside_the_goals_has_its_label_and_unit_at_each_condition(tm
         labels={"Q": "duty"},
     ).run(tmp_path, progress=False)
     assert result.plot("front", "d", "Q_mild").layout.yaxis.title.text == "Duty, mild [W]"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_report_on_the_way_does_not_judge_a_reliability_that_it_lacks(tmp_path):
+    result = Study(
+        "wall",
+        Space({"t": Real(1, 4, step=1)}),
+        model=lambda t, load: {"stress": load / t},
+        vectorized=True,
+        uncertain={"load": stats.norm(10, 1)},
+        reliability=0.99,
+        minimize=["t"],
+        constraints=["stress <= 5"],
+        surrogate=None,
+    ).run(tmp_path, progress=False)
+    snapshot = result._snapshot
+    page = report_html(Findings(snapshot, analyse(snapshot, fit=False), tmp_path))
+    assert "no figure yet for reliability" in page and "Do not build it" not in page
