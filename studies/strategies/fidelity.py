@@ -81,7 +81,8 @@ class CheapLevels(Strategy):
 
     def from_sample(self, waiting: pd.DataFrame, n: float, left: float) -> list[Run]:
         """Every level takes the designs in one order, so the cheaper repeat the dearer ones."""
-        space, top, runs = self.space, self.known.top, []
+        space, top = self.space, self.known.top
+        runs: list[Run] = []
         sampled = len(space.unseen(waiting, top)) + top["stage"].isin(["baseline", "design"]).sum()
         for level in [TOP, *reversed(self.runnable)]:
             count = int(min(self._lacking(level, sampled, left), n - len(runs)))

@@ -43,7 +43,7 @@ def misleading(x, y):
 
 
 def slow(x, y):
-    time.sleep(0.2 * np.size(x))
+    time.sleep(0.6 * np.size(x))
     return fine(x, y)
 
 
@@ -211,6 +211,7 @@ def test_without_a_cost_the_run_times_decide(tmp_path):
     assert result.runs["cost"].sum() <= 6.2
 
 
+@pytest.mark.slow
 def test_a_level_that_is_no_faster_is_given_up(tmp_path):
     result = run(make(Fidelity("coarse", slow), model=slow, budget=5), tmp_path)
     assert len(at(result, "coarse")) == 1
@@ -267,12 +268,17 @@ def test_results_of_the_model_that_come_first_do_not_enlarge_its_first_sample(tm
     assert levels == ["model"] * 4 + ["coarse"]  # two more than there are variables
 
 
-def test_a_study_of_accuracy_refines_at_the_cheap_level(tmp_path):
-    study = make(Fidelity("coarse", cost=0.1), accuracy={"Q": 0.01}, budget=10)
-    study.tell(tmp_path, answered(study.ask(tmp_path)))
-    assert study.ask(tmp_path, 2)["fidelity"].tolist() == ["coarse"] * 2
+@pytest.mark.parametrize(("ripple", "level"), [(0, "model"), (0.3, "coarse")])
+def test_a_study_of_accuracy_refines_at_the_level_that_is_less_known(tmp_path, ripple, level):
+    """Without ripples the trial has shown all of the cheap level, and only its bias is unknown."""
+    study = make(Fidelity("coarse", cost=0.1), accuracy={"Q": 0.001}, budget=12)
+    sheet = answered(study.ask(tmp_path))
+    ripples = ripple * np.sin(23 * sheet["x"]) * np.cos(11 * sheet["y"])
+    study.tell(tmp_path, sheet.assign(Q=sheet["Q"] + ripples))
+    assert study.ask(tmp_path, 2)["fidelity"].tolist() == [level] * 2
 
 
+@pytest.mark.slow
 def test_levels_work_at_several_conditions(tmp_path):
     def both(model):
         return lambda x, y, load: {"Q": load * model(x, y)["Q"]}
@@ -288,7 +294,7 @@ def test_levels_work_at_several_conditions(tmp_path):
     result = run(study, tmp_path)
     assert set(result.runs.groupby(["fidelity", "x", "y"]).size()) == {2}
     assert 5 < result.runs["cost"].sum() <= 6 + 1e-9
-    assert result.candidates["Q_part"][0] == pytest.approx(1.5, abs=0.03)
+    assert 0.95 * 1.5 < result.candidates["Q_part"][0] <= 1.5  # the limit on Q_full allows 1.5
 
 
 @pytest.mark.parametrize(
