@@ -19,8 +19,7 @@ import pandas as pd
 from front_problems import REFERENCE, Problem
 from surfaces_fidelity import HARMFUL, cheap_version
 
-from doe import Real, Space
-from studies import Fidelity, Study
+from hxopt import Fidelity, Kriging, LatinHypercube, Real, Space, Study
 from studies.analysis.levels import level_notes
 from studies.engine import Engine
 from studies.modelling.front import Front
@@ -28,13 +27,15 @@ from studies.modelling.screened_runs import screen_runs
 from studies.modelling.surfaces import Surfaces
 from studies.problem.runs import TOP, at_level, spent
 from studies.specification import specify
-from surrogates import Kriging
 
 COST = 0.1
 UNIT = (0, 1)
 # The budget, and the kind of cheap level: "biased" stands for the problem's own.
 ARMS = {"cheap 16": (16, "biased"), "alone 40": (40, None), "alone 16": (16, None)}
 ARMS |= {kind: (16, kind) for kind in HARMFUL}
+# A table of a similar product, whose optimum lies elsewhere, in place of a level that can be run.
+ARMS |= {"sister 16": (16, "distorted")}
+SISTER_RUNS = 40
 
 
 def plate_exchanger(
@@ -124,20 +125,26 @@ def levels_of(problem, kind, seed):
 
 def measure(problem, budget, kind, seed, kriging):
     """Run a study through the engine, and judge the front that it would report."""
+    space = Space({name: Real(*each) for name, each in problem.bounds.items()})
+    levels, cheap = levels_of(problem, kind, seed), Fidelity("cheap", problem.model, COST)
+    if kind == "distorted":
+        table = LatinHypercube(SISTER_RUNS).sample(space, seed + 1)
+        table[problem.outputs] = levels["cheap"](table.to_numpy(dtype=float))
+        cheap = Fidelity("cheap", data=table)
     study = Study(
         "benchmark",
-        Space({name: Real(*each[:2], step=each[2]) for name, each in problem.bounds.items()}),
+        space,
         model=problem.model,
         minimize=problem.minimize,
         maximize=problem.maximize,
         constraints=[f"{name} <= {limit}" for name, limit in problem.at_most.items()]
         + [f"{name} >= {limit}" for name, limit in problem.at_least.items()],
-        fidelities=[Fidelity("cheap", problem.model, COST)] if kind else [],
+        fidelities=[cheap] if kind else [],
         budget=budget,
         seed=seed,
         **({"surrogate": Kriging()} if kriging else {}),
     )
-    levels, (task, sources) = levels_of(problem, kind, seed), specify(study, True)
+    task, sources = specify(study, True)
     with tempfile.TemporaryDirectory() as folder, Engine.open(folder, task, sources) as engine:
         while runs := engine.ask(None)[0]:
             X = pd.DataFrame([run.inputs for run in runs])[task.space.names].to_numpy(dtype=float)
@@ -148,11 +155,11 @@ def measure(problem, budget, kind, seed, kriging):
             )
         table = screen_runs(engine.table(), task).designs
     surfaces = Surfaces.fit(task, None, table, sources.estimators, task.required)
-    front = Front(task, table, surfaces, task.required).designs
-    X = front[task.space.names].to_numpy(dtype=float)
+    front = Front(task, table, surfaces, task.required)
+    X, runs = (each[space.names].to_numpy(dtype=float) for each in (front.designs, front.of_runs))
     row = {
         "hypervolume": true_share(problem, X),
-        "verified": true_share(problem, X[front["verified"].to_numpy(dtype=bool)]),
+        "verified": true_share(problem, runs),
         "infeasible": 1 - problem.feasible(X).mean() if len(X) else np.nan,
         "cost": spent(table),
         "top runs": len(at_level(table)),
