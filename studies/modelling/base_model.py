@@ -46,7 +46,7 @@ def copy_key(problem: Problem) -> list[Any]:
     """Return what a copy depends on besides the cheap model itself."""
     described = problem.to_json()
     key = [described["variables"], described["rules"], *problem.required]
-    return key + [described["conditions"]] * bool(problem.conditions)
+    return [*key, described["conditions"]] if problem.conditions else key
 
 
 def copy_of(base: Any, problem: Problem, vectorized: bool = False) -> dict[str, Any]:

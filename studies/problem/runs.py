@@ -327,7 +327,9 @@ def public(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     """Return a table of runs as users see it, with condition, fidelity and cost if they apply."""
     # The runs of a level that has left the study must not pass for the model's.
     has_levels = bool(problem.fidelities) or bool((table[FIDELITY] != TOP).any())
-    shown = [CONDITION] * bool(problem.conditions) + [FIDELITY, COST] * has_levels
+    shown = [CONDITION] if problem.conditions else []
+    if has_levels:
+        shown += [FIDELITY, COST]
     names = {name: free_name(name[1:], table.columns) for name in shown}
     table = table.rename(columns=names)
     return table[

@@ -51,7 +51,8 @@ def merge_data(stored: list[Run], frame: pd.DataFrame, problem: Problem, level: 
             fresh = replace(run, id=twin.id, fidelity=level)
             if twin.trusted or twin.exclusion:  # the user's word stands
                 fresh = replace(twin, outputs=run.outputs, place=run.place)
-            merge.saved.extend([fresh] * (fresh != twin))
+            if fresh != twin:
+                merge.saved.append(fresh)
     merge.gone.extend(run for run in stored if run.stage == "data" and run.id not in claimed)
     return merge
 
