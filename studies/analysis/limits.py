@@ -189,9 +189,9 @@ class _Search:
             changes = (costs[row] - reference) * self.goals.signs
             gained = zip(self.goals.objectives, changes.tolist(), shares[row], strict=True)
             gain = Gain(used, {name: by for name, by, share in gained if share > _NEGLIGIBLE})
-            # Limits hold each other if one that gains nothing alone adds to the gain of the rest.
-            alone = [found.get((each,), (0, None))[0] for each in used]
-            if gain.changes and 0 in alone and shares[row].sum() > sum(alone) + _NEGLIGIBLE:
+            # Limits hold each other if most of their gain needs them all to move.
+            alone = sum(found.get((each,), (0, None))[0] for each in used)
+            if used and gain.changes and shares[row].sum() > 2 * alone:
                 found[tuple(used)] = shares[row].sum(), gain
         return [gain for _, gain in sorted(found.values(), key=lambda pair: -pair[0])]
 
