@@ -53,9 +53,8 @@ class Summary:
 
     def flag(self, design: Mapping[Any, Any], column: str) -> str:
         """The text of one of the `warnings`, with labels in place of a list of names."""
-        text = str(design.get(column) or "")
-        is_list = column in ("extrapolated", "out_of_range")
-        if is_list:
+        text = design[column] if isinstance(design.get(column), str) else ""
+        if column in ("extrapolated", "out_of_range"):
             return ", ".join(map(self.words.phrase, text.split(", ")))
         return self.words.plain(text)
 

@@ -114,6 +114,14 @@ def test_every_section_follows_the_chosen_design(page, result, other, media):
     assert page.inner_text("h2") == f"Recommended design: {lead}"
 
 
+def test_the_baseline_can_be_chosen_and_has_no_gain_over_itself(page, result):
+    opened(page, result)
+    page.click("#candidates [data-design=Baseline]")
+    text = page.inner_text("[data-part=opening]")
+    assert "Chosen design: Baseline" in text and "8 mm" in text
+    assert not re.search(r"\bnan\b|Caution|than the baseline", text)
+
+
 def test_the_choice_outlasts_back_and_a_reload(page, result, other):
     opened(page, result)
     page.select_option("#menu-design", other["design"])
