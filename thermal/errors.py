@@ -11,7 +11,7 @@ class ImpossibleDesignError(InputError):
 
     Examples
     --------
-    >>> from thermal import WireOnTube
+    >>> from hxopt import WireOnTube
     >>> WireOnTube()(S_w=1)
     Traceback (most recent call last):
     thermal.errors.ImpossibleDesignError: The wires overlap: S_w must be greater than D_w.
@@ -24,7 +24,7 @@ class RangeWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> from thermal import TwistedTape
+    >>> from hxopt import TwistedTape
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", RangeWarning)  # refuse to extrapolate in this block
     ...     TwistedTape()(y_over_D=6)

@@ -72,7 +72,8 @@ def _feasibility(found: StoredAnalysis, front: Front) -> list[str]:
     goals, nearest = front.goals, found.candidates
     if front.problem.uses_baseline and not len(front.baseline):
         return ["The baseline has no result, so baseline() has no value. Add its run."]
-    if nearest["feasible"].any() or not len(nearest):
+    is_unsampled = front.problem.statistics and front.propagation is None  # it has its own note
+    if nearest["feasible"].any() or not len(nearest) or is_unsampled:
         return []
     if not nearest["violates"].iloc[0]:
         chance = nearest[front.column("p_feasible")].iloc[0]
@@ -154,7 +155,7 @@ def _sample(front: Front) -> list[str]:
         for name, variable in space.variables.items()
         if len(results) > 1
         and results[name].nunique() == 1 < variable.count
-        and not (name in front.problem.nominal and front.propagation and front.propagation.is_exact)
+        and not (name in front.problem.nominal and front.surfaces is None)
     ]
     for tie in ties(space, results) if front.surfaces else []:
         fate = "Designs that break the tie are flagged as extrapolated."
