@@ -261,6 +261,8 @@ def _with_verified_front(
     """
     front = Front(problem, runs, None, analysis.outputs)
     tables = {k: front.rated(getattr(analysis, k)) for k in ("pareto", "candidates", "baseline")}
+    for table in (tables["pareto"], tables["candidates"]):
+        table[front.column("caution")] = table.get(front.column("caution"), "")
     listed = joined(analysis.pareto, analysis.candidates)
     ids, own = dict(zip(listed["run"], listed["design"], strict=True)), front.of_runs
     own = own.assign(

@@ -75,7 +75,7 @@ def _feasibility(found: StoredAnalysis, front: Front) -> list[str]:
     is_unsampled = front.problem.statistics and front.propagation is None  # it has its own note
     if nearest["feasible"].any() or not len(nearest) or is_unsampled:
         return []
-    if not nearest["violates"].iloc[0]:
+    if goals.feasible(nearest)[0]:
         chance = nearest[front.column("p_feasible")].iloc[0]
         return [
             "No run meets the constraints, and no prediction is likely to: the best has a chance "

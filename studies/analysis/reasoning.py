@@ -192,6 +192,7 @@ def _compared(front: Front, chosen: pd.DataFrame, validation: pd.DataFrame) -> p
             table[columns[-1]] = np.where(is_meant, values, np.nan)
     table["violates"] = broken_constraints(goals, table)
     table["feasible"] = table["role"] != NEAREST
+    table.loc[~table["feasible"] & (table["violates"] == ""), "violates"] = "a limit, probably"
     return table[
         [*columns, *front.intervals, *FLAGS, front.column("p_feasible"), "feasible", "violates"]
     ]

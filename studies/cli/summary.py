@@ -102,7 +102,7 @@ def _candidates(result: Findings) -> str:
     if (chances := table[result.column("p_feasible")]).lt(1).any():
         rows.append(["chance of being feasible", *(f"{int(100 * x)} %" for x in chances)])
     if not table["feasible"].all():
-        rows.append(["INFEASIBLE: breaks", *(text or "perhaps none" for text in table["violates"])])
+        rows.append(["INFEASIBLE: breaks", *table["violates"]])
     legend = "\n  +- is one standard deviation." if has_errors else ""
     return _aligned(rows) + legend
 

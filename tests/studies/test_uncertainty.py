@@ -154,7 +154,7 @@ def test_the_interval_holds_the_error_of_a_tables_surfaces(tmp_path, noise):
 def test_a_budget_that_cannot_support_the_figure_is_named(tmp_path):
     data = pd.concat([table(runs=8), pd.DataFrame({"A": [7.25], "T_in": [30], "Q": [145]})])
     for noise in (0, 20):
-        few = study(data=data, surrogate=Polynomial(), noise={"Q": noise})
+        few = study(data=data, surrogate=Kriging(), noise={"Q": noise})
         notes = few.tell(tmp_path / str(noise), data.tail(1)).notes
         assert any("cannot support a reliability of 99 %" in each for each in notes) == bool(noise)
 
@@ -221,7 +221,14 @@ def test_a_thermal_model_brings_its_own_error(tmp_path, is_calibrated):
         ({"model_error": True}, "needs a thermal model"),
         ({"conditions": {"hot": {"T_in": 43}}}, "both uncertain and set by a condition"),
         ({"uncertain": {"A": T_IN}, "tolerances": {"A": 1}}, "Give it once"),
-        ({"model": Command([sys.executable, "-c", "print({{A}}, {{T_in}})"], outputs={"Q": "Q=(.*)"})}, "Remove surrogate=None"),
+        (
+            {
+                "model": Command(
+                    [sys.executable, "-c", "print({{A}}, {{T_in}})"], outputs={"Q": "Q=(.*)"}
+                )
+            },
+            "Remove surrogate=None",
+        ),
         ({"data": table().assign(T_in=30), "model": None, "surrogate": Kriging()}, "never varies"),
         ({"data": table().drop(columns="T_in"), "surrogate": Kriging()}, "no such column"),
     ],

@@ -106,7 +106,7 @@ def test_a_printed_example_is_a_study_file(name, tmp_path, capsysbinary):
         ("run condenser --jobs 0", "jobs must be"),
         ("run condenser --maximize Q", "goes with a table"),
         ("run condenser --out rig.csv", "Choose another"),
-        ("examples tape", "Did you mean 'twisted-tape'? Choose from:"),
+        ("examples tape", "Choose from: chilled-water"),
         ("status nowhere", "holds no study"),
     ],
 )

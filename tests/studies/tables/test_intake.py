@@ -7,7 +7,18 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from hxopt import Choice, Fidelity, InputError, Polynomial, Real, Space, Study, load, read_table
+from hxopt import (
+    Choice,
+    Fidelity,
+    InputError,
+    LatinHypercube,
+    Polynomial,
+    Real,
+    Space,
+    Study,
+    load,
+    read_table,
+)
 from studies.cli import main
 from studies.cli.values import listed, pairs
 from studies.problem.runs import Run, runs_table, verified_designs
@@ -91,7 +102,7 @@ def test_a_run_counts_at_the_level_that_its_row_gives(tmp_path):
     ],
 )
 def test_names_that_look_like_numbers_come_back_from_our_own_sheet(levels, tmp_path):
-    study = rig(Space({"tube": Choice(levels), "d": Real(1, 5)}))
+    study = rig(Space({"tube": Choice(levels), "d": Real(1, 5)}), design=LatinHypercube(8))
     asked = study.ask(tmp_path, 8)
     assert set(asked["tube"]) == set(levels)
     main(["ask", str(tmp_path), "--to", str(file := tmp_path / "sheet.csv")])
