@@ -3,17 +3,20 @@
 Each study asks for 99 %, with 15 runs for each variable and uncertain input. The true reliability
 is that of 2**17 quasi-random parts, and the true optimum comes from SLSQP on their quantile, from
 several starts. With `direct`, the function itself is searched and sampled, with 2,000 runs.
+`python benchmarks/reliability.py time` times the example beside its nominal study.
 """
 
 import sys
 import tempfile
+import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize
 
-from hxopt import Real, Space, Study
+from hxopt import GeneticAggregation, Real, Space, Study
 
 TARGET = 0.99
 
@@ -171,5 +174,26 @@ def main(which="held-out", seeds="3", direct=""):
             )
 
 
+def timing():
+    from studies.examples.reliable_condenser import study
+
+    nominal = {"uncertain": None, "model_error": False, "reliability": None}
+    for name, settings in {
+        "direct": {},
+        "surfaces": {"surrogate": GeneticAggregation(), "budget": 60},
+    }.items():
+        seconds = []
+        for changes in (nominal, {}):
+            start = time.process_time()
+            with tempfile.TemporaryDirectory() as folder:
+                result = replace(study, **settings | changes).run(folder, progress=False)
+            seconds.append(time.process_time() - start)
+        first = result.candidates.iloc[0]
+        print(
+            f"{name}: {seconds[0]:.1f} s nominal, {seconds[1]:.1f} s reliable; cost "
+            f"{first['cost']:.3f}, reliability {first['reliability']:.4f}, run {first['run']}"
+        )
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    timing() if sys.argv[1:] == ["time"] else main(*sys.argv[1:])
