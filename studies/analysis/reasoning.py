@@ -44,7 +44,7 @@ from studies.problem.runs import (
 from studies.problem.units import has_true_zero
 from surrogates.parameters import decode
 
-_LARGE_TABLE, _MOST_CORES = 600, 5  # cells of the variables; one core for each fold
+_LARGE_TABLE, _MOST_CORES = 1500, 5  # cells of the variables; one core for each fold
 _MOST_FITTED = 12
 _LIBRARIES = ("hxopt", "numpy", "scipy", "pandas", "scikit-learn", "smt", "pymoo")
 

@@ -172,7 +172,7 @@ def test_declared_noise_shows_without_a_surface(tmp_path, noise):
 
 @pytest.mark.slow
 def test_all_cores_give_the_result_of_one(tmp_path, monkeypatch):
-    table = Sobol(128).sample(Space({f"x{i}": Real(1, 2) for i in range(5)}))
+    table = Sobol(128).sample(Space({f"x{i}": Real(1, 2) for i in range(12)}))
     table = table.assign(**wide_model(**table))
     found = []
     for cores in (1, 2):
