@@ -21,6 +21,7 @@ def blocks(page, language):
     return [code for skipped, kind, code in found if kind == language and not skipped]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.name
 )

@@ -39,6 +39,7 @@ def test_the_published_study_finds_the_published_optimum(tmp_path, capsys):
     assert observed.tolist() == published_table("wot_cfd_inline_opt25")["j"].tolist()
 
 
+@pytest.mark.slow
 def test_the_sensitivity_example_reproduces_the_published_findings():
     result = runpy.run_path(str(example_files()["condenser-sensitivity"]))["study"].run("out")
     for output in ("h_eq", "JF"):
@@ -59,6 +60,7 @@ def test_the_sensitivity_example_reproduces_the_published_findings():
     assert abs(aligned["local"]) > 3 * abs(offset["local"])
 
 
+@pytest.mark.slow
 def test_a_table_runs_with_flags_alone_and_then_by_hand(tmp_path, capsys):
     (tmp_path / "rig.csv").write_text(TABLE)
     flags = ["--inputs", "pitch,rows", "--maximize", "Q", "--minimize", "dP", "--step", "pitch=0.5"]

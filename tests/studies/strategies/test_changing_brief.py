@@ -81,6 +81,7 @@ def two_peaks(d, V):
     return {"Q": 50 - 3 * (V - 3.5) ** 2 - 0.2 * (d - 10) ** 2 + peak}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_after_the_bounds_widen_the_new_part_is_sampled_before_the_study_settles(seed):
     bench = Bench(two_peaks, Space({"d": Real(5, 20), "V": Real(1, 6)}), budget=20, seed=seed)
@@ -141,6 +142,7 @@ def test_fixed_variables_hold_for_one_plan_alone(fixed, settings):
     assert len({(*run.inputs.values(), run.fidelity) for run in bench.runs}) == len(bench.runs)
 
 
+@pytest.mark.slow
 def test_the_other_variables_of_an_equality_make_up_for_a_fixed_one():
     space = Space({name: Real(0, 1) for name in "abc"}, ["a + b + c == 1"])
     bench = Bench(lambda a, b, c: {"Q": a * b + b * c}, space)
