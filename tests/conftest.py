@@ -1,10 +1,9 @@
-from dataclasses import replace
-
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from doe import Real, Space
-from studies import Study, specification
+from studies import Study
 from surrogates import Polynomial
 
 
@@ -38,19 +37,20 @@ def bowls():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--other-seed", type=int, default=0, help="added to the seed of every study")
+    parser.addoption("--other-seed", type=int, default=0, help="mixed into every seed")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def other_seed(request):
-    """No test may hang on the path of one search, so all must pass with any other seed."""
-    shift, specify = request.config.getoption("--other-seed"), specification.specify
+def pytest_configure(config):
+    """No test may hang on one search or one table, so all must pass with any other seed.
 
-    def shifted(study, read_files):
-        problem, sources = specify(study, read_files)
-        return replace(problem, seed=problem.seed + shift), sources
+    The tests' tables, and the product's samples, folds and searches, all draw from ``default_rng``.
+    """
+    other, default_rng = config.getoption("--other-seed"), np.random.default_rng
 
-    with pytest.MonkeyPatch.context() as patch:
-        for module in ("studies.study", "studies.specification") if shift else ():
-            patch.setattr(f"{module}.specify", shifted)
-        yield
+    def reseeded(seed=None):
+        if isinstance(seed, int | np.integer | list | tuple):
+            seed = [other, *np.ravel(seed).tolist()]
+        return default_rng(seed)
+
+    if other:
+        np.random.default_rng = reseeded
