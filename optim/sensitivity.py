@@ -96,7 +96,8 @@ def sobol_indices(function: Function, space: Space, n: int = 2048, seed: int = 0
     space : Space
         The variables and their rules.
     n : int
-        The function is called on about n (2 d + 2) designs, for d variables.
+        The function is called on n (d + 2) designs for d variables, or about twice as many if
+        some break a rule or fail.
     seed : int
         The same seed gives the same result.
 
@@ -135,18 +136,21 @@ def sobol_indices(function: Function, space: Space, n: int = 2048, seed: int = 0
     variance = weights @ ((y_a - mean) ** 2 + (y_b - mean) ** 2) / 2
     variance[:, np.sqrt(variance[0] / len(a)) <= 1e-12 * np.abs(mean)] = np.nan
 
+    def redrawn(free: np.ndarray) -> np.ndarray:
+        y = sampler.draw(np.where(free, spare, a), free)[1]
+        return np.where(np.isfinite(y), y, y_a)  # nothing else is allowed: the design stays
+
     rows: list[dict[str, Any]] = []
     for name, alone in zip(space.names, np.eye(d, dtype=bool), strict=True):
         if name in space.tied:
             blank = {"variable": name} | dict.fromkeys(INDICES, np.nan)
             rows += [{"output": output} | blank for output in sampler.outputs]
             continue
-        y_moved, y_kept = (
-            np.where(np.isfinite(y), y, y_a)  # nothing else is allowed: the design stays
-            for free in (alone, ~alone)
-            for y in [sampler.draw(np.where(free, spare, a), free)[1]]
-        )
-        first = weights @ ((y_a - mean) * (y_kept - y_b)) / variance
+        y_moved = redrawn(alone)
+        if sampler.has_refused:
+            first = weights @ ((y_a - mean) * (redrawn(~alone) - y_b)) / variance
+        else:  # independent inputs need half the calls: Saltelli et al. (2010), table 2
+            first = weights @ ((y_b - mean) * (y_moved - y_a)) / variance
         total = weights @ (y_a - y_moved) ** 2 / 2 / variance
         for column, output in enumerate(sampler.outputs):
             row: dict[str, Any] = {"output": output, "variable": name}
@@ -183,6 +187,7 @@ class _Sampler:
     def __init__(self, function: Function, space: Space, rng: np.random.Generator) -> None:
         self.function, self.space, self.rng = function, space, rng
         self.outputs = _outputs(evaluate(function, space.centre()), space)
+        self.has_refused = bool(space.tied)  # any design that was drawn
 
     def draw(self, unit: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Redraw the `free` columns of each row until it meets the rules and has outputs."""
@@ -200,5 +205,6 @@ class _Sampler:
             todo = todo[~np.isfinite(y[todo]).all(axis=1)]
             if not len(todo):
                 break
+            self.has_refused = True
             unit[np.ix_(todo, free)] = self.rng.random((len(todo), int(free.sum())))
         return unit, y

@@ -108,11 +108,12 @@ class Surface(RegressorMixin, BaseEstimator):
             mean[rows], std[rows] = self._predict(x[rows], return_std, noise)
 
         starts = range(0, len(x), self._chunk)
-        if len(starts) < _MANY_CHUNKS or not self._gains_by_threads:
-            list(map(fill, starts))
-        else:  # numpy lets threads work side by side
-            with one_thread(), ThreadPoolExecutor(min(cpu_count(), 4)) as threads:
-                list(threads.map(fill, starts))
+        with one_thread():
+            if len(starts) < _MANY_CHUNKS or not self._gains_by_threads:
+                list(map(fill, starts))
+            else:  # numpy lets threads work side by side
+                with ThreadPoolExecutor(min(cpu_count(), 4)) as threads:
+                    list(threads.map(fill, starts))
         if not return_std:
             return mean
         # The runs say nothing of a new level, or of an input that they never varied.

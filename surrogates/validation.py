@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from hxopt.errors import InputError
 from surrogates.base import checked_output
+from surrogates.cores import spread
 from surrogates.folds import Rows, assign_folds, level_folds
 from surrogates.foreign import is_ours, predict_with_std, prepare
 from surrogates.hints import for_rows
@@ -82,8 +82,8 @@ def cross_validate(
 
     def hold_out(parts: list[Rows]) -> Array:
         found = np.full((2, len(y)), np.nan)
-        tasks = (delayed(_held_out)(estimator, X, y, out, seed) for out in parts)
-        for out, each in zip(parts, Parallel()(tasks), strict=True):
+        tasks = [(estimator, X, y, out, seed) for out in parts]
+        for out, each in zip(parts, spread(_held_out, tasks), strict=True):
             found[0, out], found[1, out] = each
         return found
 
@@ -110,14 +110,14 @@ def _held_out(estimator: Any, X: Any, y: Array, out: Rows, seed: int) -> tuple[A
     model = prepare(for_rows(estimator, ~out), seed, X)
     try:
         model.fit(take_rows(X, ~out), y[~out])
-        mean, spread = predict_with_std(model, take_rows(X, out))
+        mean, std = predict_with_std(model, take_rows(X, out))
     except ValueError as error:
         if is_ours(model) and not isinstance(error, InputError):
             raise
         # This raises too, unless the runs that were held out are all that it lacked.
         predict_with_std(prepare(estimator, seed, X).fit(X, y), X)
         return np.nan, np.nan
-    return mean, np.nan if spread is None else spread
+    return mean, np.nan if std is None else std
 
 
 def tested_from_two_levels(X: pd.DataFrame, continuous: list[str]) -> list[str]:

@@ -13,7 +13,7 @@ import pandas as pd
 from hxopt.errors import InputError
 from hxopt.names import require_known
 from optim import local_sensitivity
-from optim.functions import Forecast, Forecaster, as_function
+from optim.functions import Forecaster, as_function
 from optim.pareto import running_volume
 from optim.reported_front import extrapolation
 from optim.sensitivity import sweeps
@@ -21,12 +21,12 @@ from studies.analysis.profiles import Profiles
 from studies.analysis.screening_notes import screening_notes
 from studies.analysis.stored import StoredAnalysis
 from studies.analysis.uncertainty import spread_of
-from studies.modelling.fast_model import fast_model
+from studies.modelling.fast_model import exact_model, fast_model
 from studies.modelling.front import Front, joined
 from studies.modelling.propagation import Propagation
 from studies.modelling.regressors import regressors
 from studies.modelling.screened_runs import screen_runs
-from studies.modelling.surfaces import Surfaces, exact_model
+from studies.modelling.surfaces import Surfaces
 from studies.problem.builtin import BuiltIn
 from studies.problem.corrections import correction
 from studies.problem.problem import Problem, free_name
@@ -196,8 +196,8 @@ class Findings:
         nominal: Forecaster
         if surfaces is not None:
             nominal = surfaces.forecast if std else surfaces.expect
-        elif (model := exact_model(problem)) is not None:
-            nominal = model if problem.random else self._recalling(model)
+        elif self._model is not None:
+            nominal = self._model
         else:
             raise InputError(
                 f"The study {self.name!r} has no surfaces to predict from. Run it to its end "
@@ -207,20 +207,10 @@ class Findings:
             return nominal
         return lambda designs: Propagation(problem, nominal, False).rough(nominal(designs))
 
-    def _recalling(self, model: Forecaster) -> Forecaster:
-        """Look up designs that were all run: with a refrigerant, any call takes a second."""
-        runs = self.evaluated.query("status in ('ok', 'failed') and stage != 'data'")
-        rows = {key: row for row, key in enumerate(self.space.keys(runs))}
-        names = list(dict.fromkeys([*self.space.names, *self.outputs]))
-
-        def forecast(designs: pd.DataFrame) -> Forecast:
-            found = [rows.get(key, -1) for key in self.space.keys(designs)]
-            if not found or -1 in found or "nominal" in designs.attrs:
-                return model(designs)
-            table = runs.reindex(columns=names).iloc[found].reset_index(drop=True)
-            return Forecast(table, {}, np.ones(len(table)))
-
-        return model if self.model_accuracy in self.notes else forecast  # the runs may be older
+    @cached_property
+    def _model(self) -> Forecaster | None:
+        is_older = self.model_accuracy in self.notes  # then the runs are not the model's
+        return exact_model(self._problem, self.evaluated.head(0) if is_older else self.evaluated)
 
     @cached_property
     def _surfaces(self) -> Surfaces | None:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import cpu_count, parallel_config
 
 from hxopt.errors import InputError
 from optim import local_sensitivity, sobol_indices
@@ -24,11 +23,11 @@ from studies.analysis.stored import METHOD, SENSITIVITY, StoredAnalysis
 from studies.analysis.uncertainty import spread_of, uncertainty_notes
 from studies.modelling.base_model import BaseModel
 from studies.modelling.baseline import with_baseline
-from studies.modelling.fast_model import FastModel, fast_model
+from studies.modelling.fast_model import FastModel, exact_model, fast_model
 from studies.modelling.front import FLAGS, Front
 from studies.modelling.recommendation import NEAREST, candidates, makes_runs
 from studies.modelling.screened_runs import screen_runs
-from studies.modelling.surfaces import FEWEST_RUNS, Surfaces, exact_model
+from studies.modelling.surfaces import FEWEST_RUNS, Surfaces
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem, to_json
 from studies.problem.profiles import profile_names
@@ -42,9 +41,9 @@ from studies.problem.runs import (
     succeeded,
 )
 from studies.problem.units import has_true_zero
+from surrogates.cores import more_cores
 from surrogates.parameters import decode
 
-_LARGE_TABLE, _MOST_CORES = 1500, 5  # cells of the variables; one core for each fold
 _MOST_FITTED = 12
 _LIBRARIES = ("hxopt", "numpy", "scipy", "pandas", "scikit-learn", "smt", "pymoo")
 
@@ -56,37 +55,51 @@ def analyse(
     function: FastModel | None = None,
 ) -> StoredAnalysis:
     """Analyse the runs; without `fit`, only for what they show by themselves, which is quick."""
+    problem = snapshot.problem
+    # A solver may still need the cores, and a user's own class of regressor may not pickle.
+    is_free = fit and snapshot.finished and '"opaque"' not in to_json(problem.surrogates)
+    cells = len(snapshot.runs) * len(problem.space) if is_free and problem.surrogates else 0
+    with more_cores(cells, __name__):
+        return _analysis(snapshot, estimators, fit, function)
+
+
+def _analysis(
+    snapshot: Snapshot, estimators: Mapping[str, Any] | None, fit: bool, function: FastModel | None
+) -> StoredAnalysis:
     seen = screen_runs(snapshot.table(), snapshot.problem)
     problem, runs = with_baseline(snapshot.problem, seen.designs)
     curves = profile_names(key for run in snapshot.runs for key in run.outputs)
     problem = replace(problem, named_outputs=[k for k in problem.named_outputs if k not in curves])
     outputs = _reported_outputs(problem, at_level(runs))
-    surfaces, unfitted = None, []
-    with parallel_config(n_jobs=_cores_for(snapshot, runs)):
-        if fit and problem.surrogates is not None:
-            try:
-                surfaces = _fit(problem, snapshot, estimators, runs, outputs)
-            except InputError as error:
-                unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
-        quality, validation = assess(problem, at_level(runs), surfaces)
+    fitted, unfitted = None, []
+    if fit and problem.surrogates is not None:
+        try:
+            fitted = _fit(problem, snapshot, estimators, runs, outputs)
+            fitted.start_validation()
+        except InputError as error:
+            unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
+    front = Front(problem, runs, fitted, outputs, fast_model(problem, function) if fit else None)
+    surfaces, chosen = front.surfaces, candidates(front)
+    forecaster = surfaces.expect if surfaces else None
+    if fit and not surfaces:
+        forecaster = exact_model(front.problem, front.runs)
+    sensitivity = _sensitivity(front.problem, forecaster)
     quality, validation = (
-        each[~each["output"].isin(problem.random)] for each in (quality, validation)
+        each[~each["output"].isin(problem.random)]
+        for each in assess(problem, at_level(runs), fitted)
     )
-    model = fast_model(problem, function) if fit else None
-    front = Front(problem, runs, surfaces, outputs, model)
-    problem, surfaces = front.problem, front.surfaces
-    forecaster = surfaces.expect if surfaces else exact_model(problem) if fit else None
+    problem = front.problem
     found = StoredAnalysis(
         versions=versions(),
         notes=[],
         outputs=outputs,
         pareto=front.designs.copy(),
         verified_pareto=front.of_runs.copy(),
-        candidates=_compared(front, candidates(front), validation),
+        candidates=_compared(front, chosen, validation),
         baseline=front.baseline,
         quality=quality,
         validation=validation,
-        sensitivity=_sensitivity(problem, forecaster),
+        sensitivity=sensitivity,
         surfaces=surfaces.to_json() if surfaces else None,
         method=METHOD,
         suspects=seen.suspects,
@@ -122,14 +135,6 @@ def analyse(
 @cache
 def versions() -> dict[str, str]:
     return {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
-
-
-def _cores_for(snapshot: Snapshot, runs: pd.DataFrame) -> int:
-    """All of them, if the fits outlast the start of a process and no solver needs them."""
-    problem = snapshot.problem
-    is_large = len(runs) * len(problem.space) >= _LARGE_TABLE
-    is_data = '"opaque"' not in to_json(problem.surrogates)  # a user's class may not pickle
-    return min(cpu_count(), _MOST_CORES) if is_large and is_data and snapshot.finished else 1
 
 
 def _fit(

@@ -52,7 +52,7 @@ class StoredAnalysis:
 
     def restored_surfaces(self, problem: Problem) -> Surfaces | None:
         if self.fitted is not None:
-            return replace(self.fitted, failures=None)
+            return replace(self.fitted, failures=None, checks=None)
         return None if self.surfaces is None else Surfaces.from_json(problem, self.surfaces)
 
     def to_json(self, snapshot: Snapshot) -> dict[str, Any]:

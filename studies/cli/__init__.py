@@ -1,5 +1,7 @@
 """The `hxopt` command."""
 
+import atexit
+import gc
 import io
 import sys
 import traceback
@@ -16,6 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe's code page lacks many letters
             stream.reconfigure(errors="backslashreplace")
+    # Python would search the libraries' objects for garbage, again and again and at the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     arguments = parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

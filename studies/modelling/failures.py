@@ -1,12 +1,12 @@
 """Where the solver fails, learnt from the runs that did."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog, minimize
 from scipy.special import expit, ndtr
-from sklearn.ensemble import ExtraTreesClassifier
 
 from doe import Space
 from studies.problem.runs import failed, succeeded
@@ -26,12 +26,14 @@ class FailureMap:
     surface: Kriging  # of +1 for a result and -1 for a failure
     plane: np.ndarray  # the logistic regression's slopes, then its intercept
     is_separable: bool
-    trees: ExtraTreesClassifier
+    trees: Any
 
     @classmethod
     def fit(cls, space: Space, runs: pd.DataFrame) -> "FailureMap | None":
         if not (len(failures := failed(runs)) and len(results := succeeded(runs))):
             return None
+        from sklearn.ensemble import ExtraTreesClassifier  # it loads slowly
+
         # In a fixed order, so that the order of the rows and variables makes no difference.
         space = Space(dict(sorted(space.variables.items())))
         ended = pd.concat([results, failures]).sort_values(space.names)

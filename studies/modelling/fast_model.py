@@ -12,6 +12,8 @@ from studies.problem.problem import Problem
 from studies.problem.signatures import accepted
 from thermal.model import ThermalModel
 
+_LARGEST_RECALLED = 100_000  # designs in a space
+
 
 class FastModel(NamedTuple):
     model: Any  # a thermal model or a function
@@ -73,3 +75,29 @@ def fast_model(problem: Problem, function: FastModel | None = None) -> Forecaste
     if function is None or function.model is None or problem.surrogates is not None:
         return None
     return function.forecaster(problem)
+
+
+def exact_model(problem: Problem, runs: pd.DataFrame) -> Forecaster | None:
+    """Return the built-in model that stands in for the surfaces in a study without them.
+
+    With a refrigerant any call takes a second, so where designs recur, as in a small space, those
+    among the `runs` and those that were asked for before are looked up.
+    """
+    model = fast_model(problem) if problem.surrogates is None else None
+    if model is None or problem.space.size > _LARGEST_RECALLED:
+        return model
+    space, runs = problem.space, runs.query("status in ('ok', 'failed') and stage != 'data'")
+    outputs = runs.reindex(columns=problem.required).to_numpy(dtype=float)
+    known = dict(zip(space.keys(runs), outputs, strict=True))
+
+    def forecast(designs: pd.DataFrame) -> Forecast:
+        if "nominal" in designs.attrs:  # parts, which keep the counts of their design
+            return model(designs)
+        keys, table = space.keys(designs), designs[space.names].reset_index(drop=True)
+        if new := {key: row for row, key in enumerate(keys) if key not in known}:
+            outputs = model(table.iloc[list(new.values())]).mean[problem.required]
+            known.update(zip(new, outputs.to_numpy(dtype=float), strict=True))
+        found = pd.DataFrame([known[key] for key in keys], columns=problem.required, dtype=float)
+        return Forecast(problem.derive(pd.DataFrame({**table, **found})), {}, np.ones(len(table)))
+
+    return forecast

@@ -1,23 +1,22 @@
 """A study's response surfaces: one for each output, and the derived outputs on top."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from sklearn.base import clone
 
 from doe import Space
 from hxopt.errors import InputError
-from optim.functions import Forecast, Forecaster, propagate
+from optim.functions import Forecast, propagate
 from studies.modelling.base_model import BaseModel
 from studies.modelling.derived import fitted_directly
 from studies.modelling.failures import FailureMap
-from studies.modelling.fast_model import fast_model
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     FIDELITY,
@@ -30,6 +29,7 @@ from studies.problem.runs import (
 )
 from studies.problem.units import is_temperature
 from surrogates import GeneticAggregation, Kriging
+from surrogates.cores import offer, spread
 from surrogates.corrected import BaseCorrected
 from surrogates.foreign import fit_or_refuse
 from surrogates.multi_fidelity import Agreement, MultiFidelity
@@ -43,7 +43,7 @@ from surrogates.state import (
     with_run_noise,
     without_origin,
 )
-from surrogates.validation import cross_validate
+from surrogates.validation import Validation, cross_validate
 
 FEWEST_RUNS = 3
 _FIT_ANY_TABLE = (GeneticAggregation, Kriging)
@@ -90,6 +90,7 @@ class Surfaces:
     failures: FailureMap | None = None
     unfitted: dict[str, Any] = field(default_factory=dict)  # each output's regressor, as set up
     corrected: list[str] = field(default_factory=list)  # outputs saved as `BaseCorrected`
+    checks: Callable[[], list[Validation]] | None = None  # of `unfitted`, once they are started
 
     @classmethod
     def fit(
@@ -115,8 +116,8 @@ class Surfaces:
         for name in outputs:
             with _naming(name):
                 self.unfitted[name] = self._set_up(name, estimators, usable)
-        tasks = (delayed(_fitted)(k, self.unfitted[k], *self._table(k)) for k in outputs)
-        self.fitted = dict(zip(outputs, Parallel()(tasks), strict=True))
+        tasks = [(name, self.unfitted[name], *self._table(name)) for name in outputs]
+        self.fitted = dict(zip(outputs, spread(_fitted, tasks), strict=True))
         return self
 
     @classmethod
@@ -182,15 +183,19 @@ class Surfaces:
         verdicts = self.agreement(level).values()
         return any(each.drop for each in verdicts) and not any(each.used for each in verdicts)
 
+    def start_validation(self) -> None:
+        """Let any spare cores begin with `validate`."""
+        check = partial(cross_validate, seed=self.problem.seed, continuous=self.between)
+        self.checks = offer(check, [(each, *self._table(k)) for k, each in self.unfitted.items()])
+
     def validate(self) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
         """Return each training run's prediction by nested cross-validation, and its error bar."""
-        space, stds = self.problem.space, {}
-        means = self.training[space.names].copy()
-        for name, estimator in self.unfitted.items():
-            X, y = self._table(name)
-            check = cross_validate(estimator, X, y, seed=self.problem.seed, continuous=self.between)
-            means[name] = pd.Series(check.predicted, y.index)
-            stds[name] = pd.Series(check.std, y.index).reindex(means.index)
+        assert self.checks
+        means, stds = self.training[self.problem.space.names].copy(), {}
+        for name, check in zip(self.unfitted, self.checks(), strict=True):
+            rows = self.training[name].dropna().index
+            means[name] = pd.Series(check.predicted, rows)
+            stds[name] = pd.Series(check.std, rows).reindex(means.index)
             if np.isfinite(check.rmse):
                 self.typical_error[name] = check.rmse
         return self.problem.derive(means, but=self.fitted), stds
@@ -212,8 +217,7 @@ class Surfaces:
             means[name], std = predict_with_std(
                 surface, self._inputs(name, designs), name not in self.noise
             )
-            typical = self.typical_error.get(name, self.training[name].std())
-            stds[name] = np.full(len(designs), typical) if std is None else std
+            stds[name] = np.full(len(designs), self._typical_error(name)) if std is None else std
         forecast = self._forecast(designs, means, stds)
         for name, formula in self.problem.formulas.items():
             if name not in self.fitted:
@@ -222,6 +226,11 @@ class Surfaces:
                     propagate(formula, forecast.mean, uncertain), len(designs)
                 )
         return forecast
+
+    def _typical_error(self, output: str) -> float:
+        if self.checks and not self.typical_error:
+            self.validate()
+        return float(self.typical_error.get(output, self.training[output].std()))
 
     def _forecast(
         self, designs: pd.DataFrame, means: dict[str, np.ndarray], stds: dict[str, np.ndarray]
@@ -287,8 +296,3 @@ def _naming(output: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"The surface of {output} cannot be fitted: {error}") from error
-
-
-def exact_model(problem: Problem) -> Forecaster | None:
-    """Return the built-in model that stands in for the surfaces in a study without them."""
-    return fast_model(problem) if problem.surrogates is None else None

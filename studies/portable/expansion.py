@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 _MOST_TERMS = 170
 _MOST_TUNED = 250  # centres; with more, the axes stay as they are
@@ -83,12 +82,18 @@ class Expansion:
         """Each term and multiquadric at each row, and the cube roots of the multiquadrics."""
         t = self.axes(u)
         padded = np.vstack([np.ones(len(t)), t.T])
-        terms = padded[self.factors[:, 0]]
+        basis = np.empty((len(self.factors) + len(self.centres), len(t)))
+        terms, radial = np.split(basis, [len(self.factors)])
+        terms[:] = padded[self.factors[:, 0]]
         for column in self.factors.T[1:]:
             terms *= padded[column]
-        squared = 1 + cdist(self.axes(self.centres) @ self.metric, t @ self.metric, "sqeuclidean")
-        root = np.sqrt(squared)
-        return np.vstack([terms, squared * root]).T, root.T
+        # 1 + |c - z|², as one product of matrices
+        c, z = self.axes(self.centres) @ self.metric, t @ self.metric
+        left = np.column_stack([-2 * c, 1 + (c * c).sum(axis=1), np.ones(len(c))])
+        np.matmul(left, np.vstack([z.T, np.ones(len(z)), (z * z).sum(axis=1)]), out=radial)
+        root = np.sqrt(radial)
+        radial *= root
+        return basis.T, root.T
 
     def _loss(self, u: np.ndarray, y: np.ndarray, tolerance: np.ndarray) -> tuple[float, Any]:
         """The logarithm of the least sum of squares, and its gradient."""
@@ -103,9 +108,12 @@ class Expansion:
 
         by_fit = (2 * errors * scale / total)[:, None]
         t, c = self.axes(u), self.axes(self.centres)
-        pull = root * (3 * weights[terms:]) * by_fit
-        by_z = (pull.sum(axis=1)[:, None] * t - pull @ c) @ self.metric
-        by_centre = (pull.sum(axis=0)[:, None] * c - pull.T @ t) @ self.metric
+        # Each row pulls on each centre with the force 3 w root dL/dfit.
+        w = 3 * weights[terms:, None]
+        on_rows = by_fit * (root @ (w * np.c_[c, np.ones(len(c))]))
+        on_centres = w * (root.T @ (by_fit * np.c_[t, np.ones(len(t))]))
+        by_z = (on_rows[:, -1:] * t - on_rows[:, :-1]) @ self.metric
+        by_centre = (on_centres[:, -1:] * c - on_centres[:, :-1]) @ self.metric
         slopes = basis[:, :terms] @ (weights[:terms, None] * self.powers) / np.where(t == 0, 1, t)
         further = replace(self, bends=self.bends + _STEP)
         by_bends = ((by_z @ self.metric.T + by_fit * slopes) * (further.axes(u) - t)).sum(axis=0)

@@ -1,6 +1,7 @@
 """A study's predictions as a program, built from `predict` alone so that any surrogate will do."""
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,6 +15,7 @@ from hxopt.errors import InputError
 from studies.portable.expansion import Expansion, fit_expansion
 from studies.portable.program import Program, Tree, UnsupportedError, constant
 from surrogates.base import one_thread
+from surrogates.cores import more_cores, spread
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings
@@ -80,11 +82,12 @@ class Form:
         self.is_known = np.isfinite(self.sample[modelled].to_numpy(float)).any(axis=1)
         if self.is_known.sum() < 2:
             raise NoPredictionsError(f"Hardly any design of {findings.name!r} has a prediction.")
-        self.fitted: list[str] = []
+        self.fitted = [name for name in modelled if name not in findings.formulas]
+        values = {name: self.sample[name].to_numpy(dtype=float) for name in self.fitted}
+        self.program.names.update(self.approximate(values, effort))
         # Formulas come last, and in their own order, as one may use another.
-        derived = [name for name in findings.formulas if name in names]
-        for name in [*(name for name in modelled if name not in derived), *derived]:
-            self.program.names[name] = self._output(name)
+        for name in [name for name in findings.formulas if name in names]:
+            self.program.names[name] = self._derived(name)
         found = self.program.run(self.inputs(checks))
         self.outputs = [self._measured(name, found, predicted[name]) for name in names]
 
@@ -106,23 +109,17 @@ class Form:
         target = SHARE_OF_RMSE * rmse if np.isfinite(rmse) else _SHARE_OF_RANGE * span
         return float(max(target, _ROUNDING * span, 1e-12 * self.sample[name].abs().max(), 1e-300))
 
-    def approximate(self, values: np.ndarray, target: float, effort: Effort) -> Tree:
-        """Return a step that follows the values at the first rows of `drawn`."""
-        rows = np.flatnonzero(np.isfinite(values))
-        y = values[rows]
-        if not len(y) or np.ptp(y) <= target or not self._axes:
-            self.program.steps.append(constant(np.median(y) if len(y) else np.nan))
-            return ["v", len(self.program.steps) - 1]
-        low, span, tolerance = y.min(), np.ptp(y), np.full(len(y), target)
-        if low > 0:
-            tolerance = np.clip(_SHARE_OF_VALUE * y, target / 100, target)
-        u, runs = self._points
-        log_bends = np.array([*(bend for _, bend in self._axes), _log_bend(low, y.max())])
-        with one_thread():
-            found = fit_expansion(
-                u[rows], (y - low) / span, tolerance / span, runs, log_bends, *effort[:2]
-            )
-        return self.program.step(self._expanded(found, low, span))
+    def approximate(self, outputs: Mapping[str, np.ndarray], effort: Effort) -> dict[str, Tree]:
+        """Return a step for each name, which follows its values at the first rows of `drawn`."""
+        (u, runs), bends = self._points, [bend for _, bend in self._axes]
+        tasks = [(y, self.target(k), u, runs, bends, effort) for k, y in outputs.items()]
+        with more_cores(runs.size, __name__):
+            fits = spread(_fit, tasks)
+        steps = {}
+        for name, (found, low, span) in zip(outputs, fits, strict=True):
+            self.program.steps.append(self._expanded(found, low, span) if found else constant(low))
+            steps[name] = ["v", len(self.program.steps) - 1]
+        return steps
 
     def _add_variables(self) -> None:
         """Name each variable's value, and find its axes in the unit cube and where it is out."""
@@ -173,17 +170,17 @@ class Form:
         sample, at = (self._variables.run(self.inputs(k))[:, steps] for k in (self.drawn, runs))
         return sample.clip(0, 1), at[np.isfinite(at).all(axis=1)].clip(0, 1)
 
-    def _output(self, name: str) -> Tree:
+    def _derived(self, name: str) -> Tree:
         """A derived output keeps its formula, unless the study predicts it in another way."""
         values = self.sample[name].to_numpy(dtype=float)
-        if formula := self.findings.formulas.get(name):
-            with contextlib.suppress(UnsupportedError):
-                tree = self.program.formula(formula)
-                if np.allclose(formula(self.sample), values, rtol=1e-9, atol=0, equal_nan=True):
-                    self.program.steps.append(tree)  # a step of its own, which a page can overwrite
-                    return ["v", len(self.program.steps) - 1]
+        formula = self.findings.formulas[name]
+        with contextlib.suppress(UnsupportedError):
+            tree = self.program.formula(formula)
+            if np.allclose(formula(self.sample), values, rtol=1e-9, atol=0, equal_nan=True):
+                self.program.steps.append(tree)  # a step of its own, which a page can overwrite
+                return ["v", len(self.program.steps) - 1]
         self.fitted.append(name)
-        return self.approximate(values, self.target(name), self.effort)
+        return self.approximate({name: values}, self.effort)[name]
 
     def _expanded(self, found: Expansion, low: float, span: float) -> Tree:
         program, calculate, terms = self.program, self.program.calculate, len(found.factors)
@@ -220,6 +217,28 @@ class Form:
             share = float((differences / wanted[known]).max()) if is_positive else np.inf
         sizes = self.target(name), self._span(name), float(most[0])
         return Output(name, step, rmse, *sizes, float(most[1]), share)
+
+
+def _fit(
+    values: np.ndarray,
+    target: float,
+    u: np.ndarray,
+    runs: np.ndarray,
+    bends: list[float],
+    effort: Effort,
+) -> tuple[Expansion | None, float, float]:
+    """Return an expansion of the values on the unit scale, and their origin and span."""
+    rows = np.flatnonzero(np.isfinite(values))
+    y = values[rows]
+    if not len(y) or np.ptp(y) <= target or not bends:
+        return None, np.median(y) if len(y) else np.nan, 0
+    low, span, tolerance = y.min(), np.ptp(y), np.full(len(y), target)
+    if low > 0:
+        tolerance = np.clip(_SHARE_OF_VALUE * y, target / 100, target)
+    log_bends = np.array([*bends, _log_bend(low, y.max())])
+    table = u[rows], (y - low) / span, tolerance / span
+    with one_thread():
+        return fit_expansion(*table, runs, log_bends, *effort[:2]), low, span
 
 
 def bounds(variable: Real | Choice) -> tuple[float, float]:

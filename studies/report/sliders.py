@@ -128,11 +128,8 @@ class Sliders:
         if not self.summary.fits:
             return {}
         stds = self.result.forecaster(std=True)(form.drawn.head(_EFFORT_OF_BAND.rows)).std
-        return {
-            name: form.approximate(stds[name], form.target(name), _EFFORT_OF_BAND)[1]
-            for name in form.fitted
-            if name in stds
-        }
+        steps = form.approximate({k: stds[k] for k in form.fitted if k in stds}, _EFFORT_OF_BAND)
+        return {name: step[1] for name, step in steps.items()}
 
     def _listed(self) -> list[dict[str, Any]]:
         """The designs whose values the page holds as they are. A later entry overrules."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from doe import Space
 from surrogates.base import one_thread
+from surrogates.cores import spread
 
 from .codes import find_codes, find_possible_codes, find_zeros, is_declared
 from .neighbours import coordinates
@@ -107,13 +108,13 @@ def screen(
     for row in np.flatnonzero(is_left & find_zeros(x, values)).tolist():
         add(row, int(np.argmax(values[row] == 0)), math.nan, "possible code", False)
     is_copy = _is_copy(x, np.where(is_left[:, None], values, np.nan))
-    for column, output in enumerate(outputs):
-        rows = np.flatnonzero(is_left & np.isfinite(values[:, column]))
-        if len(rows) and x.size and not codes_only:
-            std = np.nan_to_num(np.broadcast_to((noise or {}).get(output, 0.0), len(runs))[rows])
-            findings = _findings(x[rows], values[rows, column], std, is_copy[rows])
-            for at, expected, kind, certain in findings:
-                add(rows[at], column, expected, kind, certain)
+    is_known = is_left[:, None] & np.isfinite(values) & bool(x.size and not codes_only)
+    tested = {k: np.flatnonzero(is_known[:, k]) for k in np.flatnonzero(is_known.any(axis=0))}
+    stds = [np.nan_to_num(np.broadcast_to((noise or {}).get(k, 0.0), len(runs))) for k in outputs]
+    tasks = [(x[rows], values[rows, k], stds[k][rows], is_copy[rows]) for k, rows in tested.items()]
+    for (column, rows), findings in zip(tested.items(), spread(_findings, tasks), strict=True):
+        for at, expected, kind, certain in findings:
+            add(rows[at], column, expected, kind, certain)
 
     def gravity(suspect: Suspect) -> tuple[bool, ...]:
         is_said = bool(is_declared(np.array(suspect.value), failure_values))
