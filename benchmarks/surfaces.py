@@ -30,9 +30,9 @@ from surfaces_problems import (
 )
 
 from surrogates import GeneticAggregation, Kriging, cross_validate
+from surrogates.foreign import predict_with_std
 from surrogates.jumps import find_jump
 from surrogates.multi_fidelity import MultiFidelity
-from surrogates.state import predict_with_std
 
 LOGS, PLAIN = "scikit-learn, log axes", "scikit-learn, plain axes"
 OURS = ("Kriging", "aggregation")

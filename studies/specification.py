@@ -19,6 +19,7 @@ from studies.evaluation import Command, fingerprint
 from studies.evaluation.models import check_model, source_of
 from studies.modelling.surfaces import estimators_by_output
 from studies.problem.builtin import BuiltIn
+from studies.problem.checks import check_conditions, check_problem
 from studies.problem.fidelity import Fidelity
 from studies.problem.limits import check_limits
 from studies.problem.problem import Problem
@@ -115,7 +116,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
     fields |= uncertainty
     fields |= with_statistics(study, fields, constraints, [*frames.get(TOP, ())])
     problem = Problem(**fields)
-    problem.check()
+    check_problem(problem)
     check_limits(problem, len(study.fidelities))
     with warnings.catch_warnings(
         action="ignore" if read_files else None
@@ -170,7 +171,7 @@ def specify(study: Any, read_files: bool) -> tuple[Problem, Sources]:
         for each in study.fidelities
     }
     problem = Problem.from_json(Problem(**fields).to_json())
-    problem._check_conditions()  # once more, with the fidelities
+    check_conditions(problem)  # once more, with the fidelities
     if read_files:  # a table is refused before a folder is made
         tables = by_level(tables, problem)
     return problem, Sources(models, tables, study.vectorized, study.design, estimators, study.base)

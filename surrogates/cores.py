@@ -60,7 +60,7 @@ def offer(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Calla
     def result(i: int) -> T:
         if i not in offers or offers[i].cancel() or offers[i].exception():
             return function(*tasks[i])
-        return offers[i].result()  # type: ignore[no-any-return]
+        return offers[i].result()
 
     return cache(lambda: [result(i) for i in range(len(tasks))])
 

@@ -71,8 +71,11 @@ class LeastSquares:
             "r2_predicted": float(1 - press / total),
         }
 
-    def std(self, terms: Array, noise: bool) -> Array:
-        """Return a 1.96th of the 95 % prediction interval or, without `noise`, confidence one."""
+    def std(self, terms: Array, noise: bool, declared: float) -> Array:
+        """Return a 1.96th of the 95 % prediction interval or, without `noise`, confidence one.
+
+        Residuals that are smaller than the `declared` noise are so by chance.
+        """
         # A fit through every run says nothing of its own error: assume the output's spread.
         s = self.s * stdtrit(self.freedom, 0.975) / 1.959964 if self.freedom else self._y.std()
-        return s * np.sqrt(noise + ((terms @ self._root) ** 2).sum(axis=1))
+        return max(s, declared) * np.sqrt(noise + ((terms @ self._root) ** 2).sum(axis=1))

@@ -6,15 +6,12 @@ import numpy as np
 from scipy.stats import chi2
 
 from surrogates.base import checked_output, one_thread
-from surrogates.hints import with_noise
 from surrogates.inputs import Array, Encoder
 from surrogates.likelihood import Structure, estimate
 from surrogates.ordering import canonical_order, rounded
 from surrogates.process import Process
 from surrogates.warped_surface import search_sample
 from surrogates.warping import Sample, unwarp, warp
-
-__all__ = ["estimate_noise", "with_noise"]
 
 _ENOUGH_REPEATS = 10  # degrees of freedom from which repeats alone give the noise
 _FEWEST_RESIDUALS = 8

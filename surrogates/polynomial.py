@@ -213,9 +213,8 @@ class Polynomial(TakesHints, Surface):
 
     def _predict(self, x: Array, with_std: bool, noise: bool) -> tuple[Array, Array | float]:
         terms = _columns(self._coded(x), self._terms)
-        return terms @ self._fitted.coefficients, self._fitted.std(
-            terms, noise
-        ) if with_std else 0.0
+        std = self._fitted.std(terms, noise, self._hints.noise or 0) if with_std else 0.0
+        return terms @ self._fitted.coefficients, std
 
     def _describe(self) -> str:
         text = f"polynomial of degree {self.degree}, {len(self._terms)} terms"

@@ -166,6 +166,7 @@ class PowerLaw(TakesHints, Surface):
         (terms, known), stds = self._terms(x), self._hints.run_noise
         relative = None if stds is None else (np.array(stds) / y).tolist()
         self._fitted = fitted = LeastSquares(terms, np.log(y) - known, relative)
+        self._noise = (self._hints.noise or 0) / float(np.median(y))
         is_number = np.array([i not in encoder.levels for i in encoder.source])
         self.table_ = self._table(names, np.flatnonzero(usable | is_number), is_fixed)
         self.coefficient_, self.summary_ = float(np.exp(fitted.coefficients[0])), fitted.summary()
@@ -206,7 +207,7 @@ class PowerLaw(TakesHints, Surface):
     def _predict(self, x: Array, with_std: bool, noise: bool) -> tuple[Array, Array | float]:
         terms, known = self._terms(x)
         y = np.exp(terms @ self._fitted.coefficients + known)
-        return y, y * self._fitted.std(terms, noise) if with_std else 0.0
+        return y, y * self._fitted.std(terms, noise, self._noise) if with_std else 0.0
 
     def _describe(self) -> str:
         text = f"power law {self.equation()}"

@@ -8,22 +8,8 @@ import numpy as np
 from hxopt.errors import InputError
 from surrogates.base import State, Surface
 from surrogates.corrected import BaseCorrected
-from surrogates.foreign import predict_with_std, prepare
-from surrogates.hints import with_noise, with_run_noise, without_origin
 from surrogates.multi_fidelity import MultiFidelity
 from surrogates.parameters import decode, encode
-
-__all__ = [
-    "describe",
-    "dump",
-    "predict_with_std",
-    "prepare",
-    "restore",
-    "settings",
-    "with_noise",
-    "with_run_noise",
-    "without_origin",
-]
 
 VERSION = 2
 

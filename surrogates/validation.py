@@ -98,11 +98,17 @@ def cross_validate(
     if fold_of.any():
         shuffled = hold_out([fold_of == fold for fold in np.unique(fold_of[rest])])
         predicted[rest], std[rest] = shuffled[:, rest]
+    return Validation(*error_figures(y, predicted), predicted, std)
+
+
+def error_figures(y: Array, predicted: Array) -> tuple[float, float, float]:
+    """Return R², the root mean square error and the largest; NaN where they are undefined."""
+    if not len(y):
+        return np.nan, np.nan, np.nan
     errors = predicted - y
     varies = np.ptp(y) > 1e-14 * np.abs(y).max()
     r2 = 1 - np.mean(errors**2) / y.var() if varies else np.nan
-    rmse = np.sqrt(np.mean(errors**2))
-    return Validation(float(r2), float(rmse), float(np.abs(errors).max()), predicted, std)
+    return float(r2), float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max())
 
 
 def _held_out(estimator: Any, X: Any, y: Array, out: Rows, seed: int) -> tuple[Any, Any]:

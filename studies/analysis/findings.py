@@ -143,13 +143,13 @@ class Findings:
             return [""] * len(designs)
         return extrapolation(self.space, designs, self._surfaces.training)
 
-    def design(self, design: Mapping[str, Any] | str) -> pd.DataFrame:
+    def design(self, design: Mapping[str, Any] | str, argument: str = "design") -> pd.DataFrame:
         """Return one row with `design` and the variables, from an id, a run's name or values."""
         if not isinstance(design, str):
             return self.checked(self.space._completed(design)).assign(design="The design")
         runs = self.runs.assign(design=self.runs["run"])
         known = pd.concat([self.designs, self.baseline.assign(design="baseline"), runs])
-        require_known([design], known["design"], "design")
+        require_known([design], known["design"], argument)
         return known.loc[known["design"] == design, ["design", *self.space.names]].head(1)
 
     def profile(self, name: str, design: Mapping[str, Any] | str) -> pd.DataFrame:
@@ -218,11 +218,8 @@ class Findings:
 
     def _point(self, at: Mapping[str, Any] | str | None) -> dict[str, Any]:
         if isinstance(at, str):
-            require_known([at], self.designs["design"], "at")
-            return dict(self.designs.set_index("design").loc[at, self.space.names])
-        return (self._problem.baseline or self._problem.nominal) | (
-            dict(at) if at is not None else {}
-        )
+            return dict(self.design(at, "at")[self.space.names].iloc[0])
+        return (self._problem.baseline or self._problem.nominal) | dict({} if at is None else at)
 
 
 def public_runs(runs: pd.DataFrame, problem: Problem) -> pd.DataFrame:

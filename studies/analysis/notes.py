@@ -16,13 +16,13 @@ from studies.modelling.front import Front
 from studies.modelling.recommendation import NEAREST, candidates
 from studies.modelling.screened_runs import ScreenedRuns
 from studies.modelling.search_space import kept_ties
+from studies.problem.conditions import disagreements
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     FAILED,
     PLACE,
     USABLE,
     at_level,
-    disagreements,
     failure_reasons,
     succeeded,
 )

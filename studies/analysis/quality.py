@@ -9,7 +9,7 @@ from studies.modelling.surfaces import Surfaces, fitted_runs
 from studies.problem.problem import Problem
 from studies.problem.runs import USABLE
 from surrogates.hints import TakesHints
-from surrogates.validation import tested_from_two_levels
+from surrogates.validation import error_figures, tested_from_two_levels
 
 UPPER_BOUND = "the errors are upper bounds, as the test fits only two levels of "
 UNWEIGHTED = "this regressor weighs all runs alike, whatever their errors"
@@ -42,7 +42,7 @@ def assess(
         columns = name, observed["run"], observed[name], predicted[name], std.get(name, np.nan)
         parts.append(pd.DataFrame(dict(zip(VALIDATION, columns, strict=True)))[known])
         known &= observed.index < is_fitted.sum()
-        errors = _errors(observed[name][known], predicted[name][known])
+        errors = error_figures(*(each[name][known].to_numpy() for each in (observed, predicted)))
         rows.append((name, *errors, known.sum(), _model(surfaces, name) + bound))
     return pd.DataFrame(rows, columns=QUALITY), pd.concat(parts, ignore_index=True)
 
@@ -58,14 +58,3 @@ def _model(surfaces: Surfaces, name: str) -> str:
     if problem.noise_column(name) and not isinstance(surfaces.fitted[name], TakesHints):
         text += f"; {UNWEIGHTED}"
     return text
-
-
-def _errors(observed: pd.Series, predicted: pd.Series) -> tuple[float, float, float]:
-    """R², the root mean square and the largest; NaN where they are undefined."""
-    y = observed.to_numpy()
-    errors = predicted.to_numpy() - y
-    if not len(y):
-        return np.nan, np.nan, np.nan
-    varies = np.ptp(y) > 1e-14 * np.abs(y).max()
-    r2 = 1 - np.mean(errors**2) / y.var() if varies else np.nan
-    return r2, np.sqrt(np.mean(errors**2)), np.abs(errors).max()

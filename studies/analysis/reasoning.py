@@ -80,7 +80,7 @@ def _analysis(
             unfitted = [f"There is no surface yet, so only the runs are shown. {error}"]
     front = Front(problem, runs, fitted, outputs, fast_model(problem, function) if fit else None)
     surfaces, chosen = front.surfaces, candidates(front)
-    forecaster = surfaces.expect if surfaces else None
+    forecaster: Forecaster | None = surfaces.expect if surfaces else None
     if fit and not surfaces:
         forecaster = exact_model(front.problem, front.runs)
     sensitivity = _sensitivity(front.problem, forecaster)

@@ -110,7 +110,7 @@ def _last_failures(snapshot: Snapshot, runs: pd.DataFrame) -> list[dict[str, str
 def _best(problem: Problem, designs: pd.DataFrame) -> dict[str, Any]:
     problem, designs = with_baseline(problem, designs)
     space, goals = problem.space, problem.goals
-    front = pareto_front(verified_designs(designs[~designs[SUSPECT]], space, problem), goals)
+    front = pareto_front(verified_designs(designs[~designs[SUSPECT]], problem), goals)
     if not len(front):
         return {}
     best = front.iloc[goals.costs(front).argmin(axis=0)].to_dict("records")

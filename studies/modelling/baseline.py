@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from studies.problem.problem import Problem
-from studies.problem.runs import at_level, designs_table, output_names, succeeded
+from studies.problem.runs import at_level, averaged, designs_table, succeeded
 
 
 def is_baseline(problem: Problem, designs: pd.DataFrame) -> np.ndarray:
@@ -19,8 +19,7 @@ def is_baseline(problem: Problem, designs: pd.DataFrame) -> np.ndarray:
 def baseline_run(problem: Problem, runs: pd.DataFrame) -> pd.DataFrame:
     """Return the baseline's result, with its repeats averaged; no row if it has none."""
     results = succeeded(at_level(runs))
-    own = results[is_baseline(problem, results)]
-    return own.head(1).assign(**own[output_names(own, problem.space)].mean())
+    return averaged(results[is_baseline(problem, results)], problem).head(1)
 
 
 def with_baseline(problem: Problem, runs: pd.DataFrame) -> tuple[Problem, pd.DataFrame]:

@@ -10,7 +10,7 @@ import pandas as pd
 from optim.choosing import distinct
 from optim.evolution import explore
 from optim.feasibility import probability_of_feasibility
-from optim.functions import LEAST_CHANCE, Forecast, Forecaster, as_function, propagate
+from optim.functions import LEAST_CHANCE, Forecast, Forecaster, as_function
 from optim.goals import Goals
 from optim.pareto import pareto_front, thinned
 from optim.reported_front import NEGLIGIBLE, extrapolation, is_matched, scale
@@ -58,7 +58,7 @@ class Front:
         self.noisy = [name for name in (surfaces.noisy if surfaces else []) if name in outputs]
         self._builtin = BuiltIn.from_json(problem.builtin, self.space)
         self._nominal_runs = nominal = self.runs[problem.is_nominal(self.runs)]
-        trusted = verified_designs(nominal[~nominal[SUSPECT]], self.space, problem)
+        trusted = verified_designs(nominal[~nominal[SUSPECT]], problem)
         results = self._as_verified(trusted)
         baseline = self._baseline(results)
         # The limits take the very figures that are shown for the baseline, so that it meets them.
@@ -112,7 +112,7 @@ class Front:
     def suspects(self) -> pd.DataFrame:
         """The results that are in doubt, with the columns of a front."""
         runs = self._nominal_runs
-        results = verified_designs(runs[runs[SUSPECT]], self.space, self.problem)
+        results = verified_designs(runs[runs[SUSPECT]], self.problem)
         results = self.problem.rederive(self._as_verified(results))
         return self.rated(self._sampled(results, finely=True))
 
@@ -206,17 +206,11 @@ class Front:
         )
 
     def _declared_noise(self, runs: pd.DataFrame) -> dict[str, Any]:
-        problem = self.problem
-        stds: dict[str, Any] = {}
+        problem, stds = self.problem, {}
         for name in self.outputs:
-            if formula := problem.formulas.get(name):
-                std = propagate(formula, runs, {k: stds[k] for k in formula.names if k in stds})
-            elif (column := problem.noise_column(name)) in runs:
-                std = runs[column].to_numpy(dtype=float)
-            else:
-                std = np.array(problem.known_noise(name) or 0.0)
-            stds[name] = np.broadcast_to(std, len(runs))
-        return stds
+            std = runs.get(problem.noise_column(name), problem.known_noise(name) or 0.0)
+            stds[name] = np.broadcast_to(np.asarray(std, dtype=float), len(runs))
+        return problem.derive_stds(runs, stds)
 
     def _as_predicted(self, forecast: Forecast) -> pd.DataFrame:
         return forecast.mean[self.space.names + self.outputs].assign(

@@ -154,7 +154,7 @@ class Propagation:
             for name in problem.statistics:
                 rough, fine = table.loc[nearest, name].to_numpy(), done.loc[nearest, name]
                 estimates[name] = _corrected(name, table[name].to_numpy(), rough, fine.to_numpy())
-            estimates = problem.derive(estimates, but=problem.derived.keys() - self._dependent)
+            estimates = problem.derive(estimates, but=self._settled)
             estimates[errors] = done.loc[nearest, errors].to_numpy()
             estimates.loc[done.index, problem.random] = done[problem.random]
         rest = table[~goals.feasible(table) & ~table.index.isin(done.index)]
@@ -171,8 +171,10 @@ class Propagation:
         )
 
     @cached_property
-    def _dependent(self) -> list[str]:
-        return [name for name in self.problem.random if name not in self.problem.statistics]
+    def _settled(self) -> set[str]:
+        """The derived outputs other than those that are formulas of a statistic."""
+        problem = self.problem
+        return problem.derived.keys() - problem.random | problem.statistics.keys()
 
     @cached_property
     def _columns(self) -> list[str]:
@@ -182,12 +184,8 @@ class Propagation:
     def _with(self, forecast: Forecast, found: pd.DataFrame) -> Forecast:
         problem, values = self.problem, {k: found[k].to_numpy(dtype=float) for k in self._columns}
         stds = {**forecast.std, **{name: values.pop(f"{name}_std") for name in problem.statistics}}
-        mean = forecast.mean.assign(**values)
-        mean = problem.derive(mean, but=problem.derived.keys() - self._dependent)
-        for name in self._dependent:
-            formula = problem.formulas[name]
-            stds[name] = propagate(formula, mean, {k: stds[k] for k in formula.names if k in stds})
-        return Forecast(mean, stds, forecast.success)
+        mean = problem.derive(forecast.mean.assign(**values), but=self._settled)
+        return Forecast(mean, problem.derive_stds(mean, stds, but=self._settled), forecast.success)
 
     def _statistics(self, designs: pd.DataFrame, sample: Sample) -> pd.DataFrame:
         size = _AT_ONCE // len(sample.weights)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from studies.modelling.screening import Suspect, screen
 from studies.modelling.screening.codes import is_declared
+from studies.problem.conditions import by_design
 from studies.problem.problem import Problem
 from studies.problem.runs import (
     CONDITION,
@@ -17,7 +18,6 @@ from studies.problem.runs import (
     TOP,
     TRUSTED,
     USABLE,
-    by_design,
 )
 
 KINDS = {"failure code": "a failure code", "penalty": "a penalty value", "outlier": "an outlier"}

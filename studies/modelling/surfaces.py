@@ -13,7 +13,7 @@ from sklearn.base import clone
 
 from doe import Space
 from hxopt.errors import InputError
-from optim.functions import Forecast, propagate
+from optim.functions import Forecast
 from studies.modelling.base_model import BaseModel
 from studies.modelling.derived import fitted_directly
 from studies.modelling.failures import FailureMap
@@ -31,18 +31,11 @@ from studies.problem.units import is_temperature
 from surrogates import GeneticAggregation, Kriging
 from surrogates.cores import offer, spread
 from surrogates.corrected import BaseCorrected
-from surrogates.foreign import fit_or_refuse
+from surrogates.foreign import fit_or_refuse, predict_with_std, prepare
+from surrogates.hints import with_noise, with_run_noise, without_origin
 from surrogates.multi_fidelity import Agreement, MultiFidelity
 from surrogates.noise import estimate_noise
-from surrogates.state import (
-    dump,
-    predict_with_std,
-    prepare,
-    restore,
-    with_noise,
-    with_run_noise,
-    without_origin,
-)
+from surrogates.state import dump, restore
 from surrogates.validation import Validation, cross_validate
 
 FEWEST_RUNS = 3
@@ -167,7 +160,7 @@ class Surfaces:
 
     def results(self, runs: pd.DataFrame) -> pd.DataFrame:
         """Return the verified designs, each at the best estimate of its outputs."""
-        return self.smoothed(verified_designs(runs, self.problem.space, self.problem))
+        return self.smoothed(verified_designs(runs, self.problem))
 
     def agreement(self, level: str) -> dict[str, Agreement]:
         """Return what the top level's runs show of a cheaper level, by the outputs it gives."""
@@ -219,13 +212,7 @@ class Surfaces:
             )
             stds[name] = np.full(len(designs), self._typical_error(name)) if std is None else std
         forecast = self._forecast(designs, means, stds)
-        for name, formula in self.problem.formulas.items():
-            if name not in self.fitted:
-                uncertain = {used: stds[used] for used in formula.names_among(stds) if used in stds}
-                stds[name] = np.broadcast_to(
-                    propagate(formula, forecast.mean, uncertain), len(designs)
-                )
-        return forecast
+        return forecast._replace(std=self.problem.derive_stds(forecast.mean, stds, but=means))
 
     def _typical_error(self, output: str) -> float:
         if self.checks and not self.typical_error:

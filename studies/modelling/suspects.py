@@ -52,6 +52,6 @@ def _may_be_on_front(problem: Problem, suspects: pd.DataFrame, runs: pd.DataFram
         surfaces = {name: Kriging().fit(results[names], results[name]) for name in problem.required}
         expected = {name: each.predict(suspects[names]) for name, each in surfaces.items()}
         versions.append(problem.derive(suspects.assign(**expected)))
-    verified = verified_designs(trusted, problem.space, problem)
+    verified = verified_designs(trusted, problem)
     fronts = [pareto_front(pd.concat([verified, each]), problem.goals) for each in versions]
     return suspects["run"].isin(pd.concat(fronts)["run"]).to_numpy()

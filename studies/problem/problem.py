@@ -3,8 +3,6 @@
 import contextlib
 import dataclasses
 import json
-import math
-import numbers
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -15,14 +13,12 @@ import numpy as np
 import pandas as pd
 
 from doe import Choice, Integer, Real, Space
-from doe.design import require_count
 from doe.expressions import Condition, Formula
 from doe.variables import Variable
-from hxopt.errors import InputError
 from hxopt.names import require_known
 from optim import Goals
+from optim.functions import propagate
 from studies.problem.profiles import profile_names, profile_of, scalars
-from studies.problem.uncertain import from_tolerances
 from studies.problem.units import has_true_zero, is_temperature
 from surrogates.parameters import decode, encode
 
@@ -247,53 +243,16 @@ class Problem:
                 table[name] = np.broadcast_to(formula(table), len(table))
         return table
 
-    def check(self) -> None:
-        require_count(self.seed, "seed", least=0)
-        for name in ("budget", "batch"):
-            if getattr(self, name) is not None:
-                require_count(getattr(self, name), name)
-        for name in [*self.space.names, *self.required, *self.derived]:
-            if name in RESERVED:
-                raise InputError(
-                    f"The name {name!r} is taken by a column of the result tables. "
-                    f"Call it something else, such as '{name}_value'."
-                )
-        self._check_derived()
-        self._check_conditions()
-        self._check_noise()
-        for name, (_, text, _) in self.statistics.items():
-            if text and {*Formula(text).names} & {*self.random}:
-                raise InputError(f"{name} is a statistic of a statistic. Take it of an output.")
-        self._check_values(self.earlier, "earlier", self.earlier)
-        require_known([self.screening], ["auto", "warn", "off"], "screening")
-        if not all(map(_is_number, self.failure_values)):
-            raise InputError(
-                f"failure_values takes numbers, such as [-1]; got {self.failure_values}."
-            )
-        for name in self.goals.objectives:
-            if name in self.space.names and self.space.variables[name].is_text:
-                raise InputError(f"{name} is a choice of names, so it cannot be an objective.")
-        for condition in self.goals.conditions:
-            self.space.check_text(condition)
-        if not self.required:
-            raise InputError(
-                "The objectives and constraints use no output of a model or table. Name one."
-            )
-        from_tolerances(self.space, self.tolerances)
-        for name, limit in self.accuracy.items():
-            if name in self.space.names or not (isinstance(limit, numbers.Real) and limit > 0):
-                raise InputError(
-                    f"accuracy takes an error above 0 for each output; got {name!r}: {limit!r}."
-                )
-        if self.accuracy and (self.surrogates is None or not self.refine):
-            raise InputError("accuracy needs a surrogate to refine: remove it, or allow both.")
-        if self.baseline is not None:
-            self._check_values(self.baseline, "baseline", self.space.names)
-        elif self.uses_baseline:
-            raise InputError(
-                "A constraint or a derived output uses baseline(), but the study has no baseline. "
-                "Give today's design as baseline= (--baseline)."
-            )
+    def derive_stds(
+        self, table: pd.DataFrame, stds: Mapping[str, Any], but: Container[str] = ()
+    ) -> dict[str, Any]:
+        """Return `stds` with those of the derived outputs in `table`, to first order."""
+        stds = dict(stds)
+        for name, formula in self.formulas.items():
+            if name not in but:
+                used = {each: stds[each] for each in formula.names_among(stds) if each in stds}
+                stds[name] = np.broadcast_to(propagate(formula, table, used), len(table))
+        return stds
 
     def check_outputs(self, given: list[str], source: str) -> None:
         """Refuse a name that is neither a variable, nor derived, nor among `given`."""
@@ -346,61 +305,6 @@ class Problem:
             data["surrogates"] = {k: encode(decode(v)) for k, v in (self.surrogates or {}).items()}
         return data
 
-    def _check_derived(self) -> None:
-        later = list(self.derived)
-        for name, formula in self.formulas.items():
-            if name in self.space.names:
-                raise InputError(f"{name} is both a variable and a derived output; rename one.")
-            if early := [used for used in formula.names if used in later]:
-                raise InputError(
-                    f"The derived output {name} uses {early[0]}, which is not yet defined there. "
-                    "List each after those it uses, and give it a name of its own."
-                )
-            later.remove(name)
-
-    def _check_conditions(self) -> None:
-        for name, has in (("condition", self.conditions), ("fidelity", self.fidelities)):
-            if has and name in self.space.names:
-                raise InputError(
-                    f"The name {name!r} is taken by a column of the tables of runs in this study. "
-                    "Call the variable something else."
-                )
-        for name, values in self.conditions.items():
-            if not (isinstance(name, str) and f"x_{name}".isidentifier() and name):
-                raise InputError(
-                    f"A condition's name ends the names of outputs, as in Q_hot, so use letters, "
-                    f"digits and _ only; got {name!r}."
-                )
-            for key, value in values.items():
-                if key in self.space.names:
-                    raise InputError(f"{key} is both a variable and set by the condition {name!r}.")
-                if not (isinstance(value, str | bool) or _is_number(value)):
-                    raise InputError(
-                        f"{key} of the condition {name!r} must be a number or text; got {value!r}."
-                    )
-
-    def _check_noise(self) -> None:
-        not_outputs = [*self.space.names, *self.derived]
-        for name, std in (self.noise | self.noise_columns).items():
-            if isinstance(std, str):
-                is_valid = std not in ["", name, *not_outputs]
-            else:
-                is_valid = _is_number(std) and std >= 0
-            if name in not_outputs or not is_valid:
-                raise InputError(
-                    "noise takes a standard deviation, 0 or more, for each output of the model or "
-                    "table, or the name of the column that gives it for each run, such as "
-                    f"{{'dP': 0.5, 'Q': 'Q_sem'}}; got {name!r}: {std!r}."
-                )
-
-    def _check_values(self, values: dict[str, Any], what: str, needed: Iterable[str]) -> None:
-        require_known(values, self.space.names, what)
-        for name in needed:
-            variable, value = self.space.variables[name], values.get(name)
-            if not (isinstance(value, str) if variable.is_text else _is_number(value)):
-                kind = "one of its names" if variable.is_text else "a number"
-                raise InputError(f"{what} must give {kind} for {name}; got {value!r}.")
-
 
 def to_json(value: Any) -> str:
     return json.dumps(value, allow_nan=False, default=lambda scalar: scalar.item())
@@ -409,10 +313,6 @@ def to_json(value: Any) -> str:
 def free_name(name: str, taken: Container[str]) -> str:
     """Return a name for a column of ours that hides none of the user's."""
     return free_name(f"{name}_", taken) if name in taken else name
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and math.isfinite(value)
 
 
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}

@@ -1,6 +1,5 @@
 """Runs, and their tables as seen through the present problem."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from doe import Space
-from hxopt.errors import InputError
-from studies.problem.builtin import joined
 from studies.problem.problem import RESERVED, Problem, free_name
 from studies.problem.profiles import profile_of, scalars
 
@@ -25,11 +22,9 @@ FAILED = ("failed", "timeout")
 TOP = ""  # the fidelity of the study's own model
 SAME_WITHIN = 0.05  # readings that should be equal may differ by this share, with a note
 _UNMEASURED_COST = 0.1
-_ROUNDING, _TINY = 1e-6, np.finfo(float).tiny
-_DETAILS = {"status": str, "error": str, "stage": str, "batch": int, "seconds": float}
-_DETAILS |= {"attempts": int, "out_of_range": str, CONDITION: str, FIDELITY: str, COST: float}
-_DETAILS |= {PREDICTED: object, PLACE: str, TRUSTED: bool}
-_PRECEDENCE = ["ok", "excluded", "timeout", "failed", "pending", "running"]
+DETAILS = {"status": str, "error": str, "stage": str, "batch": int, "seconds": float}
+DETAILS |= {"attempts": int, "out_of_range": str, CONDITION: str, FIDELITY: str, COST: float}
+DETAILS |= {PREDICTED: object, PLACE: str, TRUSTED: bool}
 
 
 @dataclass(frozen=True)
@@ -105,7 +100,7 @@ def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
     others = [name for name in outputs.columns if name not in named + space.names]
     details = {
         name: pd.Series([getattr(run, name.lstrip("@")) for run in runs], dtype=kind)
-        for name, kind in _DETAILS.items()
+        for name, kind in DETAILS.items()
     }
     table = pd.concat(
         [
@@ -122,13 +117,13 @@ def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
             if run.outcome in AWAITED:
                 table.loc[row, COST] = 0.0
     if not problem.conditions:
-        return _flag_gaps(
-            problem.derive(table), _needed(named, problem), ~_is_partial(table, problem.required)
+        return flag_gaps(
+            problem.derive(table), needed(named, problem), ~is_partial(table, problem.required)
         )
-    is_partial = _is_partial(table, named)
+    partial = is_partial(table, named)
     for condition in problem.conditions:
-        own = (table[CONDITION] == condition) & ~is_partial
-        _flag_gaps(table, problem.run_outputs(condition), own)
+        own = (table[CONDITION] == condition) & ~partial
+        flag_gaps(table, problem.run_outputs(condition), own)
     # The budget counts designs, also after conditions have come or gone.
     shares = {level: problem.run_cost(level) for level in [TOP, *problem.fidelities]}
     is_charged = (table[COST] != 0) & table[FIDELITY].isin(shares)
@@ -137,12 +132,12 @@ def runs_table(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
     return table
 
 
-def _needed(names: list[str], problem: Problem) -> list[str]:
+def needed(names: list[str], problem: Problem) -> list[str]:
     """A formula of the baseline or of a statistic gets its value later; no run lacks it."""
     return [name for name in names if name not in [*problem.relative, *problem.random]]
 
 
-def _is_partial(table: pd.DataFrame, outputs: list[str]) -> pd.Series:
+def is_partial(table: pd.DataFrame, outputs: list[str]) -> pd.Series:
     """The runs of cheaper levels that give any of the outputs; they need not give all."""
     return (table[FIDELITY] != TOP) & np.isfinite(table[outputs].to_numpy(dtype=float)).any(axis=1)
 
@@ -180,134 +175,7 @@ def _timed(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["seconds"] > 0) & table[USABLE]]
 
 
-def by_design(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
-    """Return a row per evaluation of a design, with its conditions side by side."""
-    if not problem.conditions:
-        return table
-    space, conditions = problem.space, list(problem.conditions)
-    table = table[table[CONDITION].isin(conditions)]
-    group = _groups(table, space)
-    count = len(set(group))
-    own = output_names(table, space)
-    values = np.full((count, len(conditions), len(own)), np.nan)
-    usable = table[USABLE].to_numpy()
-    at = table[CONDITION].map(conditions.index).to_numpy(dtype=int)
-    values[group[usable], at[usable]] = table[own].to_numpy(dtype=float)[usable]
-    check_names([name for name in own if table[name].notna().any()], problem)
-    columns = {
-        f"{name}_{condition}": values[:, j, i]
-        for i, name in enumerate(own)
-        for j, condition in enumerate(conditions)
-        if f"{name}_{condition}" not in space.names
-    }
-    is_by_hand = ((table[PLACE] != "") & (table["stage"] != "data")).any()
-    for name in _common_outputs(problem):
-        readings = values[:, :, own.index(name)]
-        gaps = _gaps(readings)[np.isfinite(readings).sum(axis=1) > 1]
-        if len(gaps) and (gaps > SAME_WITHIN).all() and not is_by_hand:
-            raise InputError(f"{name} differs between the conditions. {_name_one(name, problem)}")
-        middle = (np.fmin.reduce(readings, axis=1) + np.fmax.reduce(readings, axis=1)) / 2
-        columns[name] = np.where(_gaps(readings) > SAME_WITHIN, np.nan, middle)
-        if (error := problem.noise_columns.get(name)) in own:
-            columns[error] = np.fmax.reduce(values[:, :, own.index(error)], axis=1)
-    named = [*problem.required, *problem.derived]
-    outputs = pd.DataFrame(columns, index=range(count))
-    outputs = outputs.reindex(columns=list(dict.fromkeys([*named, *columns])))
-
-    # The run that decides a design's status speaks for it: the worst, and of those the first.
-    order = np.lexsort([-table["status"].map(_PRECEDENCE.index).to_numpy(dtype=int), group])
-    leading = table.iloc[order[np.unique(group[order], return_index=True)[1]]].reset_index(
-        drop=True
-    )
-    details = leading[list(_DETAILS)].assign(
-        **{name: np.bincount(group, table[name].fillna(0), count) for name in ("seconds", COST)},
-        **{
-            USABLE: (np.bincount(group, usable, count) > 0) & ~leading["status"].isin(AWAITED),
-            SUSPECT: np.bincount(group, table[SUSPECT], count) > 0,
-        },
-    )
-    flagged = (table["out_of_range"] != "").to_numpy()
-    for number, text in zip(group[flagged], table["out_of_range"][flagged], strict=True):
-        details.at[number, "out_of_range"] = joined([details.at[number, "out_of_range"], text])
-    wide = pd.concat([leading[["run", *space.names]], outputs, details], axis=1)
-    is_whole = ~_is_partial(wide, problem.required)
-    return _flag_gaps(problem.derive(wide), _needed(named, problem), is_whole)
-
-
-def _groups(table: pd.DataFrame, space: Space) -> np.ndarray:
-    """Number the evaluations of designs: the runs of one, a run at each condition, share theirs."""
-    repeats: Counter[Any] = Counter()
-    numbers: dict[Any, int] = {}
-    runs = list(zip(space.keys(table), table[FIDELITY], table[CONDITION], strict=True))
-    turns = [0] * len(runs)
-    # Good runs pair up first, so that a repeat takes the place of one that failed or was excluded.
-    for row in np.argsort(~table["status"].isin(["ok", *AWAITED]).to_numpy(), kind="stable"):
-        turns[row] = repeats[runs[row]]
-        repeats[runs[row]] += 1
-    pairs = zip(runs, turns, strict=True)
-    return np.array(
-        [numbers.setdefault((*run[:2], turn), len(numbers)) for run, turn in pairs], dtype=int
-    )
-
-
-def _common_outputs(problem: Problem) -> list[str]:
-    """Those that are named without a condition, as a mass is, and so must not depend on it."""
-    errors = problem.noise_columns.values()
-    return [name for name in problem.required if not problem.split(name)[1] and name not in errors]
-
-
-def _gaps(readings: np.ndarray) -> np.ndarray:
-    """How far each row's readings lie apart, as a share of the largest."""
-    span = np.fmax.reduce(readings, axis=1) - np.fmin.reduce(readings, axis=1)
-    return np.asarray(span / np.maximum(np.fmax.reduce(np.abs(readings), axis=1), _TINY))
-
-
-def _name_one(name: str, problem: Problem) -> str:
-    return f"Write {' or '.join(problem.at_conditions([name])[:-1])} in its place."
-
-
-def disagreements(table: pd.DataFrame, problem: Problem) -> list[str]:
-    """Return notes on the runs of a design that differ in an output named without a condition."""
-    table = table[table[CONDITION].isin(problem.conditions)]
-    if not len(table):
-        return []
-    usable = table[USABLE].to_numpy()
-    table, group, notes = table[usable], _groups(table, problem.space)[usable], []
-    for name in _common_outputs(problem):
-        ends = table[name].groupby(group).agg(["min", "max"])
-        gaps = _gaps(ends.to_numpy(dtype=float))
-        for differs, outcome in [
-            ((gaps > _ROUNDING) & (gaps <= SAME_WITHIN), "The middle value counts"),
-            (gaps > SAME_WITHIN, "Such a design is no result until a run is corrected or repeated"),
-        ]:
-            designs = [table.loc[group == each, ["run", name]] for each in ends.index[differs][:3]]
-            if cases := "; ".join(
-                " and ".join(f"{value:.7g} in {run}" for run, value in each.dropna().to_numpy())
-                for each in designs
-            ):
-                notes.append(
-                    f"{name} differs between the conditions in {differs.sum()} of the designs: "
-                    f"{cases}. {outcome}. Does it depend on the condition? "
-                    + _name_one(name, problem)
-                )
-    return notes
-
-
-def check_names(given: list[str], problem: Problem) -> None:
-    """Refuse a name such as dP_hot that is an output of a run, and also means dP when hot."""
-    for name in problem.required:
-        own, condition = problem.split(name)
-        others = [each for each in given if each != own and name in problem.at_conditions([each])]
-        if condition and others:
-            meant = problem.at_conditions(others[:1])[:-1]
-            raise InputError(
-                f"{name} has two meanings: {own} at the condition {condition!r}, and the output "
-                f"{others[0]}. Rename the condition or the output. At each condition, that output "
-                f"is called {', '.join(meant)}."
-            )
-
-
-def _flag_gaps(table: pd.DataFrame, names: list[str], rows: Any) -> pd.DataFrame:
+def flag_gaps(table: pd.DataFrame, names: list[str], rows: Any) -> pd.DataFrame:
     for name in names:
         lacking = rows & (table["status"] == "ok") & ~np.isfinite(table[name])
         if lacking.any():
@@ -336,7 +204,7 @@ def public(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
         [
             name
             for name in table.columns
-            if name not in (*_DETAILS, USABLE, SUSPECT) or name[0] != "@"
+            if name not in (*DETAILS, USABLE, SUSPECT) or name[0] != "@"
         ]
     ]
 
@@ -348,7 +216,7 @@ def designs_table(designs: Sequence[dict[str, Any]], space: Space) -> pd.DataFra
 
 def output_names(table: pd.DataFrame, space: Space) -> list[str]:
     """Return the outputs in a table of runs, derived ones too."""
-    others = {*RESERVED, *_DETAILS, USABLE, SUSPECT, *space.names}
+    others = {*RESERVED, *DETAILS, USABLE, SUSPECT, *space.names}
     return [name for name in table.columns if name not in others]
 
 
@@ -380,27 +248,29 @@ def failure_reasons(table: pd.DataFrame) -> pd.Series:
     return pd.Series([error.partition("\n")[0] for error in errors], dtype=str).value_counts()
 
 
-def verified_designs(
-    table: pd.DataFrame, space: Space, problem: Problem | None = None
-) -> pd.DataFrame:
-    """Return the results that may be reported: of the top level, in the space, repeats averaged.
+def verified_designs(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """Return the results that may be reported: of the top level, in the space, repeats averaged."""
+    results = succeeded(at_level(table))
+    return averaged(results[problem.space.contains(results)], problem)
+
+
+def averaged(results: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """Return a row for each design, with the mean of its repeats.
 
     Where `problem` names a column of errors, each repeat counts by the inverse of its variance,
     and that column becomes the error of the mean.
     """
-    results = succeeded(at_level(table))
-    results = results[space.contains(results)]
+    space = problem.space
     if not results.duplicated(space.names).any():
         return space.unseen(results)
     designs = [results[name] for name in space.names]
     outputs = output_names(results, space)
     means = results.copy()
     means[outputs] = results[outputs].groupby(designs, sort=False).transform("mean")
-    errors = {name: problem.noise_column(name) for name in outputs} if problem else {}
-    for name, error in errors.items():
-        if error in outputs:
+    for name in outputs:
+        if (error := problem.noise_column(name)) in outputs:
             means[name], means[error] = _weighted_mean(results[name], results[error], designs)
-    if problem and problem.noise_columns:
+    if problem.noise_columns:
         means = problem.derive(means, but=[*problem.relative, *problem.random])
     return space.unseen(means)
 

@@ -6,11 +6,12 @@ A plan follows from the runs and the seed alone, so a study that resumes goes th
 from dataclasses import replace
 
 from studies.modelling.baseline import with_baseline
+from studies.modelling.idle import idle_variables
 from studies.strategies import first_sample, refinement
 from studies.strategies.direct import DirectSearch, Enumeration
 from studies.strategies.fidelity import CheapLevels
 from studies.strategies.planning import Plan, PlanningInput, budget_of
-from studies.strategies.reliability import ReliabilityRefinement, for_direct_search
+from studies.strategies.reliability import ReliabilityRefinement, with_statistics
 from studies.strategies.strategy import first_suited
 
 __all__ = ["Plan", "PlanningInput", "budget_of", "propose"]
@@ -23,7 +24,8 @@ def propose(known: PlanningInput, n: int | None, slots: int) -> Plan:
     problem, runs = with_baseline(known.problem, known.runs)
     known = replace(known, problem=problem, runs=runs)
     if problem.surrogates is None:
-        known = for_direct_search(known)
+        held = {**problem.nominal, **idle_variables(problem, runs), **known.fixed}
+        known = with_statistics(replace(known, fixed=held))
     drawn = first_sample.draw(first_suited(STRATEGIES, known, slots), n)
     # The default budget depends on the size of the sample, and the strategy on the budget.
     strategy = first_suited(STRATEGIES, known.with_sample(drawn), slots)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from doe.space_filling import farthest_points, fill_gaps
 from optim.assessment import cost_std, margin_std
-from optim.functions import LEAST_CHANCE, Forecast, propagate
+from optim.functions import LEAST_CHANCE, Forecast
 from optim.goals import spread
 from optim.refinement import BAND, runs_for_accuracy
 from studies.modelling.failures import FailureMap
@@ -343,9 +343,4 @@ def _revealed(
     problem, column = surfaces.problem, list(surfaces.problem.fidelities).index(level)
     parts = {name: np.zeros(len(designs)) for name in surfaces.fitted}
     parts |= {name: surfaces.fitted[name].std_parts(designs)[:, column] for name in outputs}
-    mean = surfaces.expect(designs).mean
-    for name, formula in problem.formulas.items():
-        if name not in surfaces.fitted:
-            used = {each: parts[each] for each in formula.names_among(parts) if each in parts}
-            parts[name] = np.broadcast_to(propagate(formula, mean, used), len(designs))
-    return parts
+    return problem.derive_stds(surfaces.expect(designs).mean, parts, but=surfaces.fitted)

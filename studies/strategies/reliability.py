@@ -12,7 +12,6 @@ from doe import Space
 from optim.functions import Forecast
 from optim.uncertainty import weighted_std
 from studies.modelling.fast_model import fast_model
-from studies.modelling.idle import idle_variables
 from studies.modelling.propagation import Propagation, with_random_baseline
 from studies.modelling.surfaces import Surfaces
 from studies.problem.fixed import held_space
@@ -25,15 +24,9 @@ _CHECKS = 3  # runs that are kept for checks, and one more for each further obje
 _NEAR_LIMIT = 0.1  # of a margin's scatter: so near, a part is in doubt however sure the surfaces
 
 
-def for_direct_search(known: PlanningInput) -> PlanningInput:
-    """Return the input of a search of the model itself: nominal designs, with their statistics.
-
-    Idle variables are held too.
-    """
+def with_statistics(known: PlanningInput) -> PlanningInput:
+    """Return the input of a search of the model itself, whose runs have their statistics."""
     problem, runs = known.problem, known.runs
-    known = replace(
-        known, fixed={**problem.nominal, **idle_variables(problem, runs), **known.fixed}
-    )
     model = fast_model(problem, known.function) if problem.is_robust else None
     if model is None or not len(results := succeeded(runs)):
         return known

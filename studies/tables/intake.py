@@ -13,9 +13,10 @@ from doe import Space
 from doe.variables import Variable
 from hxopt.errors import InputError
 from hxopt.names import require_known, suggestion
+from studies.problem.conditions import check_names
 from studies.problem.limits import MOST_FITTED_RUNS
 from studies.problem.problem import RESERVED, Problem
-from studies.problem.runs import AWAITED, TOP, Run, check_names
+from studies.problem.runs import AWAITED, TOP, Run
 from studies.tables import Verdict, match_columns, status_columns, verdicts
 from studies.tables.cells import is_failure
 from studies.tables.names import matching

@@ -12,8 +12,9 @@ import pandas as pd
 
 from hxopt.errors import InputError
 from hxopt.names import require_known
+from studies.problem.conditions import disagreements
 from studies.problem.problem import Problem
-from studies.problem.runs import AWAITED, TOP, Run, designs_table, disagreements, runs_table
+from studies.problem.runs import AWAITED, TOP, Run, designs_table, runs_table
 from studies.tables.intake import Table, as_frame, left_blank, matched, table_runs
 from studies.tables.values import check_settings, fidelities
 

@@ -151,10 +151,11 @@ def test_the_interval_holds_the_error_of_a_tables_surfaces(tmp_path, noise):
     assert result.predict({"A": 6})["reliability"][0] == pytest.approx(true_reliability(6), abs=0.1)
 
 
-def test_a_budget_that_cannot_support_the_figure_is_named(tmp_path):
+@pytest.mark.parametrize("surrogate", [Kriging(), Polynomial()])
+def test_a_budget_that_cannot_support_the_figure_is_named(tmp_path, surrogate):
     data = pd.concat([table(runs=8), pd.DataFrame({"A": [7.25], "T_in": [30], "Q": [145]})])
     for noise in (0, 20):
-        few = study(data=data, surrogate=Kriging(), noise={"Q": noise})
+        few = study(data=data, surrogate=surrogate, noise={"Q": noise})
         notes = few.tell(tmp_path / str(noise), data.tail(1)).notes
         assert any("cannot support a reliability of 99 %" in each for each in notes) == bool(noise)
 

@@ -16,7 +16,8 @@ from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import check_estimator
 
 from surrogates import GeneticAggregation, Kriging, Polynomial, PowerLaw, SMTModel, cross_validate
-from surrogates.state import dump, prepare, restore, settings
+from surrogates.foreign import prepare
+from surrogates.state import dump, restore, settings
 
 OURS = [Polynomial(), Kriging(), GeneticAggregation(), PowerLaw(), SMTModel("KRG")]
 

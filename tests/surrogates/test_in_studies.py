@@ -26,8 +26,9 @@ from studies.modelling.base_model import BaseModel, copy_of
 from studies.modelling.surfaces import Surfaces
 from studies.problem.runs import SUSPECT, Run, runs_table
 from studies.specification import specify
+from surrogates.hints import with_run_noise
 from surrogates.multi_fidelity import MultiFidelity
-from surrogates.state import dump, restore, with_run_noise
+from surrogates.state import dump, restore
 
 SPACE = Space({"a": Real(1, 3), "b": Real(1, 3)})
 

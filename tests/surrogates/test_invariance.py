@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 from surrogates import GeneticAggregation, Kriging, Polynomial, cross_validate
+from surrogates.foreign import prepare
+from surrogates.hints import with_noise, without_origin
 from surrogates.multi_fidelity import MultiFidelity
-from surrogates.state import dump, prepare, restore, settings, with_noise, without_origin
+from surrogates.state import dump, restore, settings
 
 flexible = pytest.mark.parametrize("kind", [Kriging, GeneticAggregation])
 

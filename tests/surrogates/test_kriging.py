@@ -11,7 +11,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 from surrogates import GeneticAggregation, Kriging, Polynomial, cross_validate
 from surrogates.aggregation import _GENERATIONS
 from surrogates.genes import founders
-from surrogates.kernels import KERNELS
+from surrogates.kernels import KERNELS, correlation
 from surrogates.kriging import AnovaKriging
 from surrogates.likelihood import SCALES, Posterior, Structure
 from surrogates.oblique import ObliquePosterior
@@ -250,3 +250,15 @@ def test_a_sum_of_waves_is_learned_sooner_with_the_anova_kernel():
         fits = (kind().fit(x, np.sin(7 * x).sum(axis=1)) for kind in (AnovaKriging, Kriging))
         ratios.append(np.divide(*(rmse(each, new, np.sin(7 * new).sum(axis=1)) for each in fits)))
     assert np.median(ratios) < 0.5
+
+
+@pytest.mark.parametrize("sharpness", [0.4, 2.5, 7, 20])
+@pytest.mark.parametrize("reach", [0.5, 3.5])
+def test_the_anova_kernel_is_its_formula_to_the_last_digits(sharpness, reach):
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(-reach, reach, (90, 3)), rng.uniform(-0.5, 0.5, (120, 3))
+    scales = np.array([0.1, 1, 30])
+    shares = scales**2 / (1 + scales**2)
+    factors = 1 - shares + shares * np.exp(-((sharpness * (a[:, None] - b)) ** 2) / 2)
+    found = correlation("anova", a, b, scales, sharpness)
+    np.testing.assert_allclose(found, factors.prod(axis=2), rtol=0, atol=5e-15)

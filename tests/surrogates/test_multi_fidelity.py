@@ -7,9 +7,11 @@ from scipy import stats
 
 from surrogates import Kriging, Polynomial, cross_validate
 from surrogates.discrepancy import Discrepancy, Points, Scale, search
+from surrogates.foreign import predict_with_std
+from surrogates.hints import with_noise
 from surrogates.multi_fidelity import MultiFidelity
 from surrogates.particles import sample_posterior
-from surrogates.state import describe, dump, predict_with_std, restore, with_noise
+from surrogates.state import describe, dump, restore
 
 
 def designs(n, seed):

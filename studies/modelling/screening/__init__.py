@@ -109,7 +109,8 @@ def screen(
         add(row, int(np.argmax(values[row] == 0)), math.nan, "possible code", False)
     is_copy = _is_copy(x, np.where(is_left[:, None], values, np.nan))
     is_known = is_left[:, None] & np.isfinite(values) & bool(x.size and not codes_only)
-    tested = {k: np.flatnonzero(is_known[:, k]) for k in np.flatnonzero(is_known.any(axis=0))}
+    columns = np.flatnonzero(is_known.any(axis=0)).tolist()
+    tested = {k: np.flatnonzero(is_known[:, k]) for k in columns}
     stds = [np.nan_to_num(np.broadcast_to((noise or {}).get(k, 0.0), len(runs))) for k in outputs]
     tasks = [(x[rows], values[rows, k], stds[k][rows], is_copy[rows]) for k, rows in tested.items()]
     for (column, rows), findings in zip(tested.items(), spread(_findings, tasks), strict=True):

@@ -187,7 +187,7 @@ def test_repeats_count_by_the_inverse_of_their_variance():
         Run(number, inputs={"d": d}, outputs={"Q": Q, "Q_sem": error}, status="ok")
         for number, (d, Q, error) in enumerate([*readings, (4, 7, 0.5)])
     ]
-    found = verified_designs(runs_table(runs, problem), problem.space, problem)
+    found = verified_designs(runs_table(runs, problem), problem)
     assert found["Q"].tolist() == pytest.approx([(10 + 20 / 4) / 1.25, 10, 15, 7])
     assert found["Q_sem"].tolist() == pytest.approx([1.25**-0.5, 0, 2**0.5, 0.5])
     assert found["Q2"].tolist() == pytest.approx([144, 100, 225, 49])
