@@ -20,6 +20,7 @@ from studies.problem import uncertain
 from studies.problem.problem import Problem
 from studies.problem.uncertain import RELIABILITY
 from studies.tables import match_columns
+from thermal.calibration import uncertain_inputs
 from thermal.model import ThermalModel
 
 
@@ -72,7 +73,7 @@ def _of_the_model(study: Any, given: Container[str]) -> tuple[dict[str, Any], li
         return {}, []
     if not (given or study.model_error or study.reliability):
         return {}, []
-    medians, covariance = model._uncertain_inputs(study.model_error)
+    medians, covariance = uncertain_inputs(model, study.model_error)
     sigmas, taken = np.sqrt(np.diag(covariance)), [*study.space.names]
     taken += [name for values in (study.conditions or {}).values() for name in values]
     rows = {k: i for i, k in enumerate(medians) if sigmas[i] and k not in given and k not in taken}

@@ -6,6 +6,7 @@ jackknife the covariance. The scatter between coils is that covariance times the
 coil, readings are left out instead, and the scatter follows from the model's stated errors.
 """
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -81,7 +82,14 @@ def calibrate(
     }
 
 
-def in_words(record: Mapping[str, Any]) -> str:
+def with_record(model: Any, record: dict[str, Any]) -> Any:
+    """Give a model the accuracy that a calibration has measured, and return it."""
+    errors = {k: v["after"] / 100 for k, v in record["errors"].items() if v["unit"] == "%"}
+    vars(model).update(_calibration=record, accuracy=_in_words(record), mean_errors=errors)
+    return model
+
+
+def _in_words(record: Mapping[str, Any]) -> str:
     """Word a calibration as a model's accuracy."""
     fitted = ", ".join(
         f"{name} = {each['value']:.3g} ± {each['std']:.2g}"
@@ -132,9 +140,11 @@ def _stated_sigmas(model: Any) -> dict[str, float]:
     """Return the relative scatter of each factor that would cause the model's stated errors."""
     sigmas, errors = {}, type(model).mean_errors
     errors = errors.fget(model) if hasattr(errors, "fget") else errors  # not a calibration's
+    # The errors are those of the bare exchanger, so the effects are taken at the defaults.
+    bare = copy.copy(model)
+    bare._fix({})
     for factor in FACTORS if errors else ():
-        # The errors are those of the bare exchanger, so the effects are taken at the defaults.
-        found = model._without_fixed().evaluate(**{factor: [1, 1.01]}).outputs
+        found = bare.evaluate(**{factor: [1, 1.01]}).outputs
         effects = {name: abs(found[name][1] / found[name][0] - 1) / 0.01 for name in errors}
         if effects[name := max(effects, key=effects.__getitem__)] > 10 * _LEAST_EFFECT:
             sigmas[factor] = _SIGMA_PER_MEAN_ERROR * errors[name] / effects[name]

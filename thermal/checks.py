@@ -59,10 +59,6 @@ class Checks:
             self.errors[new] = message
             self.failed |= new
 
-    def _raise_first(self) -> None:
-        """Raise the reason of the first impossible design, if there is one."""
-        raise_first(self.errors.tolist())
-
     def _within(self, correlation: Correlation, quantities: Mapping[str, Values]) -> None:
         """Flag the designs whose quantities lie outside the ranges of a correlation."""
         for name, (low, high) in correlation.ranges.items():

@@ -9,15 +9,13 @@ from typing import Any, ClassVar, Self, dataclass_transform
 import numpy as np
 
 from hxopt.errors import InputError
-from thermal.calibration import calibrate, in_words, uncertain_inputs
+from thermal.calibration import calibrate, with_record
 from thermal.checks import Checks, raise_first
 from thermal.correlations import Values
 from thermal.errors import RangeWarning
 from thermal.inputs import FACTORS, Input, Outputs, signature_of, with_listing
 from thermal.rating import Batch, Designs, Rating
 from thermal.shapes import Items
-
-__all__ = ["Batch", "Checks", "Designs", "Input", "ThermalModel"]
 
 
 class _Overridable:
@@ -101,36 +99,6 @@ class ThermalModel(Rating):
     def __init__(self, **fixed: Any) -> None:
         self._fix(fixed)
 
-    def _fix(self, fixed: Mapping[str, Any]) -> None:
-        self.fixed = {}
-        for name, values in self._arrays(self._stated(fixed)).items():
-            self.inputs[name]._checked(name, values[()])
-            as_given = values if values.dtype == object else np.asarray(fixed[name])
-            self.fixed[name] = (as_given if as_given.dtype.kind in "biu" else values).tolist()
-        self.outputs = self._outputs_with(self._merged({}))
-        self._warned: set[str] = set()
-
-    def _without_fixed(self) -> Self:
-        other = copy.copy(self)
-        other.fixed = {}
-        return other._with()
-
-    def _calibrated(self, record: dict[str, Any]) -> Self:
-        """Copy the model with the accuracy that a calibration has measured."""
-        errors = {k: v["after"] / 100 for k, v in record["errors"].items() if v["unit"] == "%"}
-        other = self._with()
-        vars(other).update(_calibration=record, accuracy=in_words(record), mean_errors=errors)
-        return other
-
-    def _uncertain_inputs(self, stated: bool) -> tuple[dict[str, float], np.ndarray]:
-        return uncertain_inputs(self, stated)
-
-    def _with(self, **inputs: Any) -> Self:
-        """Copy the model with other fixed inputs, whatever its constructor takes."""
-        other = copy.copy(self)
-        other._fix(self._stated(inputs))
-        return other
-
     def __repr__(self) -> str:
         keywords = ", ".join(f"{name}={value!r}" for name, value in self.fixed.items())
         return f"{type(self).__name__}({keywords})"
@@ -142,8 +110,7 @@ class ThermalModel(Rating):
 
     def _labels_with(self, outputs: Mapping[str, str]) -> dict[str, str]:
         known: dict[str, str] = {}
-        groups = [getattr(kind, "outputs", {}) for kind in reversed(type(self).__mro__)]
-        for group in (*groups, *self._optional_outputs.values()):
+        for group in (type(self).outputs, *self._optional_outputs.values()):
             known |= getattr(group, "labels", {})
         labels = {name: spec.label for name, spec in self.inputs.items()}
         return labels | {name: known.get(name) or labels.get(name, name) for name in outputs}
@@ -386,7 +353,7 @@ class ThermalModel(Rating):
         """
         record = calibrate(self, readings, fit, outputs, by)
         fitted = {name: each["value"] for name, each in record["inputs"].items()}
-        return self._with(**fitted)._calibrated(record)
+        return with_record(self._with(**fitted), record)
 
     def _to_json(self) -> dict[str, Any]:
         """Return the fixed inputs as plain data."""

@@ -1,17 +1,18 @@
 """How a model rates arrays of designs: in groups, each design with its own verdict and flags."""
 
+import copy
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hxopt.errors import InputError
-from thermal.checks import Checks
+from thermal.checks import Checks, raise_first
 from thermal.correlations import Values
 from thermal.errors import unknown_name
 from thermal.inputs import FACTORS, Input, Outputs
@@ -71,6 +72,21 @@ class Rating:
     def _compute(self, x: Designs, checks: Checks) -> dict[str, Values]:
         raise NotImplementedError
 
+    def _fix(self, fixed: Mapping[str, Any]) -> None:
+        self.fixed = {}
+        for name, values in self._arrays(self._stated(fixed)).items():
+            self.inputs[name]._checked(name, values[()])
+            as_given = values if values.dtype == object else np.asarray(fixed[name])
+            self.fixed[name] = (as_given if as_given.dtype.kind in "biu" else values).tolist()
+        self.outputs = self._outputs_with(self._merged({}))
+        self._warned: set[str] = set()
+
+    def _with(self, **inputs: Any) -> Self:
+        """Copy the model with other fixed inputs, whatever its constructor takes."""
+        other = copy.copy(self)
+        other._fix(self._stated(inputs))
+        return other
+
     def _stated(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         """Lay the given inputs over the fixed ones. One that replaces others displaces those."""
         stated = self.fixed | {**inputs}
@@ -115,16 +131,10 @@ class Rating:
             if name not in self.inputs:
                 problem = f"{type(self).__name__} has no input"
                 raise InputError(unknown_name(problem, name, self.inputs))
-        replaced = {
-            other
-            for name, others in self._replaces.items()
-            if is_given(given.get(name))
-            for other in others
-        }
         return {
             name: self.inputs[name]._as_array(name, value)
             for name, value in given.items()
-            if is_given(value) or (self.inputs[name].default is not None and name not in replaced)
+            if is_given(value) or self.inputs[name].default is not None
         }
 
     def _resolve(self, inputs: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], tuple[int, ...]]:
@@ -183,7 +193,7 @@ class Rating:
         if shape:
             raise InputError("Give one design here: a single value for each input, not arrays.")
         _, x, checks = next(self._each_group(arrays, shape))
-        checks._raise_first()
+        raise_first(checks.errors.tolist())
         return x
 
     def _run(self, inputs: Mapping[str, Any]) -> tuple[Batch, tuple[int, ...], dict[str, str]]:

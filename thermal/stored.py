@@ -5,18 +5,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+import thermal
+from thermal.calibration import with_record
 from thermal.inputs import Input, NameInput, Outputs
 from thermal.model import ThermalModel
 from thermal.shapes import Bend, Cylinder, Dimension, Flow, Items, Prism
 
 _SHAPES = {kind.__name__: kind for kind in (Bend, Cylinder, Dimension, Flow, Prism)}
+_OURS = {
+    name: kind
+    for name, kind in vars(thermal).items()
+    if isinstance(kind, type) and ThermalModel in kind.__mro__[1:]
+}
 # The models of other packages that the user has given to a study in this process.
 _given: dict[str, ThermalModel] = {}
 
 
 def is_ours(model: ThermalModel) -> bool:
     """Tell whether a model can be rebuilt from its name alone."""
-    return _ours().get(type(model).__name__) is type(model)
+    return _OURS.get(type(model).__name__) is type(model)
 
 
 def describe(model: ThermalModel, outputs: Mapping[str, str]) -> dict[str, Any]:
@@ -45,10 +52,10 @@ def describe(model: ThermalModel, outputs: Mapping[str, str]) -> dict[str, Any]:
 
 def at_hand(data: Mapping[str, Any]) -> ThermalModel | None:
     """Rebuild one of our models, or find the very model that the user has given to a study."""
-    if data["class"] not in _ours():
+    if data["class"] not in _OURS:
         return _given.get(_key(data))
-    model = _ours()[data["class"]](**data["fixed"])
-    return model._calibrated(data["calibration"]) if "calibration" in data else model
+    model = _OURS[data["class"]](**data["fixed"])
+    return with_record(model, data["calibration"]) if "calibration" in data else model
 
 
 def stand_in(data: Mapping[str, Any]) -> ThermalModel | None:
@@ -80,16 +87,6 @@ def shapes_as_json(items: Items) -> list[Any]:
 def shapes_from_json(items: Sequence[Any]) -> Items:
     """Rebuild a drawing."""
     return [each if isinstance(each, str) else _SHAPES[each[0]](**each[1]) for each in items]
-
-
-def _ours() -> dict[str, type[ThermalModel]]:
-    found, waiting = {}, ThermalModel.__subclasses__()
-    while waiting:
-        kind = waiting.pop()
-        if kind.__module__.startswith("thermal.") and kind.compute is not ThermalModel.compute:
-            found[kind.__name__] = kind
-        waiting += kind.__subclasses__()
-    return found
 
 
 def _key(data: Mapping[str, Any]) -> str:

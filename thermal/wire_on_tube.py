@@ -11,7 +11,7 @@ import numpy as np
 
 from thermal import drawings
 from thermal.air_cooled import AirCooled, air_speed, where_wet, with_moisture
-from thermal.checks import Checks
+from thermal.checks import Checks, raise_first
 from thermal.coil import Coil
 from thermal.coil_rows import Row, coefficients, each_row, mean_row, outside
 from thermal.correlations import Values
@@ -136,7 +136,7 @@ class WireOnTube(AirCooled):
         x, checks = self._one_design(inputs), Checks(1)
         with np.errstate(all="ignore"):
             duties = self._heat(x, checks)["row_duties"]
-        checks._raise_first()
+        raise_first(checks.errors.tolist())
         return np.concatenate([np.ravel(each) for each in duties])
 
     @property

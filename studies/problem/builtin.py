@@ -11,7 +11,7 @@ import pandas as pd
 from doe import Space
 from hxopt.errors import InputError
 from hxopt.names import require_known
-from studies.problem.range_flags import joined as joined
+from studies.problem.range_flags import joined
 from studies.problem.units import convert
 from thermal import ImpossibleDesignError, stored
 from thermal.model import Batch, ThermalModel

@@ -9,8 +9,8 @@ import pandas as pd
 from doe import Space
 from hxopt.errors import InputError
 from studies.problem import runs
-from studies.problem.builtin import joined
 from studies.problem.problem import Problem
+from studies.problem.range_flags import joined
 from studies.problem.runs import (
     AWAITED,
     CONDITION,
