@@ -94,17 +94,6 @@ class AirCooled(ThermalModel):
         "RH": ("T_dew",),
     }
 
-    @property
-    def accuracy(self) -> str:
-        """The error of this model's correlations against measurement, in plain words."""
-        return " ".join([self._air_side_accuracy(), *self._whole_coil_accuracy()])
-
-    def _air_side_accuracy(self) -> str:
-        raise NotImplementedError
-
-    def _whole_coil_accuracy(self) -> list[str]:
-        raise NotImplementedError
-
     def derive(self, x: Designs) -> dict[str, Any]:
         return {} if x.fan is None else {"V": ""}
 

@@ -1,6 +1,7 @@
 """The finned-tube bank, with water or a refrigerant in the tubes and air across them."""
 
 from collections.abc import Mapping
+from functools import reduce
 from math import inf
 from types import SimpleNamespace
 from typing import Any
@@ -129,11 +130,10 @@ class FinnedTube(AirCooled):
         """The mean absolute error of the air side against measurement, as a share of each."""
         return bank_errors(self._merged({}))
 
-    def _air_side_accuracy(self) -> str:
-        return bank_accuracy(self._merged({}))
-
-    def _whole_coil_accuracy(self) -> list[str]:
-        return whole_coil_accuracy(self.fixed)
+    @property
+    def accuracy(self) -> str:
+        """The error of this model's correlations against measurement, in plain words."""
+        return " ".join([bank_accuracy(self._merged({})), *whole_coil_accuracy(self.fixed)])
 
     def _outputs_with(self, inputs: Mapping[str, Any]) -> dict[str, str]:
         outputs = super()._outputs_with(inputs)
@@ -195,8 +195,7 @@ class FinnedTube(AirCooled):
             "sigma": bank.sigma,
             "alpha": bank.area / volume,
             "D_h": bank.D_h,
-            "fin_gap": np.minimum.reduce(np.broadcast_arrays(*_neighbours(bank).values()))
-            - bank.envelope,
+            "fin_gap": reduce(np.minimum, _neighbours(bank).values()) - bank.envelope,
             "mass": _mass(bank, bank.tubes, x.width / bank.fin_pitch),
             "volume": volume,
             "tube_length": tube_length,
@@ -217,20 +216,17 @@ class FinnedTube(AirCooled):
         shape = {"fin_diameter": bank.envelope}
         if x.fin != "circular":
             shape = {"plate_height": tubes * x.S_T}
-        return (
-            super().derive(x)
-            | shape
-            | {
-                "tubes_per_row": tubes,
-                "fins_per_tube": fins,
-                "fin_pitch": bank.fin_pitch,
-                "row_offset": x.S_T / 2 if x.layout == "staggered" else 0.0,
-                "depth": x.rows * x.S_L,
-                "tube_density": METALS[x.tube_material].rho,
-                "fin_density": METALS[x.fin_material].rho,
-                "mass_as_drawn": _mass(bank, tubes * x.rows, fins),
-            }
-        )
+        return super().derive(x) | {
+            **shape,
+            "tubes_per_row": tubes,
+            "fins_per_tube": fins,
+            "fin_pitch": bank.fin_pitch,
+            "row_offset": x.S_T / 2 if x.layout == "staggered" else 0.0,
+            "depth": x.rows * x.S_L,
+            "tube_density": METALS[x.tube_material].rho,
+            "fin_density": METALS[x.fin_material].rho,
+            "mass_as_drawn": _mass(bank, tubes * x.rows, fins),
+        }
 
 
 def _neighbours(bank: Bank) -> dict[str, Values]:

@@ -73,16 +73,6 @@ def _interpolate(name: str, T: Values) -> Fluid:
     return Fluid(*(column[below] + share * np.diff(column)[below] for column in columns))
 
 
-def air(T: Values, P: Values = ATMOSPHERE) -> Fluid:
-    """Look up dry air at T in °C and P in Pa. Only the density follows the pressure.
-
-    >>> print(f"{air(20.0).rho:.3f} {air(20.0).Pr:.3f}")
-    1.205 0.708
-    """
-    fluid = _interpolate("air", T)
-    return fluid._replace(rho=fluid.rho * (P / ATMOSPHERE))
-
-
 def air_properties(T: Values, P: Values = ATMOSPHERE) -> Fluid:
     """Look up dry air, for arrays of states, without the seconds that CoolProp takes to load.
 
@@ -100,10 +90,14 @@ def air_properties(T: Values, P: Values = ATMOSPHERE) -> Fluid:
 
     Examples
     --------
-    >>> print(f"{air_properties(20.0).rho:.3f}")
-    1.205
+    >>> print(f"{air_properties(20.0).rho:.3f} {air_properties(20.0).Pr:.3f}")
+    1.205 0.708
     """
-    return air(np.asarray(T, dtype=float), np.asarray(P, dtype=float))
+    fluid = _interpolate("air", np.asarray(T, dtype=float))
+    return fluid._replace(rho=fluid.rho * (np.asarray(P, dtype=float) / ATMOSPHERE))
+
+
+air = air_properties
 
 
 def water(T: Values) -> Fluid:

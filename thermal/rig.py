@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,12 @@ import numpy as np
 
 from hxopt.errors import InputError
 from thermal import rig_methods
+from thermal.checks import Checks
 from thermal.cross_flow_plate import CrossFlowPlate
 from thermal.errors import unknown_name
 from thermal.finned_tube import FinnedTube
 from thermal.inputs import FACTORS
-from thermal.model import ThermalModel
+from thermal.model import Designs, ThermalModel
 from thermal.readings import Columns, read_columns
 from thermal.twisted_tape import TwistedTape
 from thermal.wire_on_tube import WireOnTube
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _MEASURED = ("Q", "T_out", "dP", "m_air")
 _MEASURED_ON_A_CORE = ("T_hot_out", "T_cold_out", "dP_hot", "dP_cold")
 _MEASURED_ON_A_BANK = ("Q", "T_out", "T_water_out", "dP")
-_NOT_ON_A_RIG = ("refrigerant", "compressor")
+_NOT_ON_A_RIG = ("fan", "refrigerant", "compressor")
 _HEATING = ("flux", "temperature")
 _NUDGE = 1e-3  # of an uncertainty, for the slope of a result against a reading
 
@@ -93,17 +94,12 @@ def reduce_readings(
         raise InputError("The readings have no rows.")
     known = _units(model, positions or {})
     # A rig's table may well note its fan's setting in a column of that name.
-    ignored = ("fan", "j_f_table", *_NOT_ON_A_RIG)
-    taken = [name for name in model.inputs if name not in ignored]
+    taken = [name for name in model.inputs if name not in ("j_f_table", *_NOT_ON_A_RIG)]
     columns = read_columns(readings, [*taken, *measurable], model.inputs, known)
-    # The rig has its own fan and heater, whatever drives and warms the model.
-    unused: dict[str, Any] = dict.fromkeys(model.inputs.keys() & {"fan", *_NOT_ON_A_RIG})
-    unused |= dict.fromkeys(FACTORS, 1.0)
 
     def results(values: Columns) -> Columns:
-        inputs = {name: column for name, column in values.items() if name in model.inputs}
         found: Columns = {}
-        for group, x, checks in model._each_group(*model._resolve(inputs | unused)):
+        for group, x, checks in _groups(model, values):
             measured = {name: values[name][group] for name in measurable if name in values}
             checks.refuse(measured.get("dP", 1) <= 0, "dP must be positive, or empty.")
             with np.errstate(all="ignore"):
@@ -117,7 +113,7 @@ def reduce_readings(
     best = results(columns)
     variance = {name: np.zeros(len(readings)) for name in best}
     for name, stated in (uncertainty or {}).items():
-        reading = columns[name] if name in columns else _input_value(model, name, columns, unused)
+        reading = columns[name] if name in columns else _input_value(model, name, columns)
         step = _NUDGE * _size(name, stated, reading)
         # Downwards, unless that crosses the input's lower limit.
         if name in model.inputs:
@@ -193,17 +189,21 @@ def _units(model: ThermalModel, positions: Mapping[str, float]) -> dict[str, str
     return units | {"Q_hot": "W", "Q_cold": "W"}
 
 
-def _input_value(
-    model: ThermalModel, name: str, columns: Columns, unused: Mapping[str, None]
-) -> np.ndarray:
+def _groups(model: ThermalModel, columns: Columns) -> Iterator[tuple[np.ndarray, Designs, Checks]]:
+    """Take the readings as designs. The rig has its own fan and heater, whatever the model has."""
+    inputs: dict[str, Any] = {name: columns[name] for name in columns if name in model.inputs}
+    inputs |= {name: None for name in _NOT_ON_A_RIG if name in model.inputs}
+    return model._each_group(*model._resolve(inputs | dict.fromkeys(FACTORS, 1.0)))
+
+
+def _input_value(model: ThermalModel, name: str, columns: Columns) -> np.ndarray:
     """The value at each reading of an input that has no column."""
     numbers = [n for n, spec in model.inputs.items() if spec.kind == "float"]
     if name not in numbers:
         valid = dict.fromkeys([*columns, *numbers])
         raise InputError(unknown_name("An uncertainty is given for an unknown name,", name, valid))
-    inputs = {n: column for n, column in columns.items() if n in model.inputs}
     value = np.empty(len(next(iter(columns.values()))))
-    for group, x, _ in model._each_group(*model._resolve(inputs | {**unused})):
+    for group, x, _ in _groups(model, columns):
         value[group] = getattr(x, name)
     return value
 

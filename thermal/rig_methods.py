@@ -29,14 +29,9 @@ def _duty(
     return Q, measured["T_out"] if "T_out" in measured else T_in + Q / capacity
 
 
-def _balance(
-    measured: Columns, radiated: Values, capacity: Values, T_in: Values, T_wall: Values
-) -> tuple[Values, Values]:
-    """Give UA, by the log-mean temperature difference, and the outlet temperature."""
-    Q, T_out = _duty(measured, radiated, capacity, T_in)
+def _log_mean_difference(T_in: Values, T_out: Values, T_wall: Values) -> Values:
     share = (T_out - T_in) / (T_wall - T_in)
-    log_mean = (T_wall - T_in) * np.where(share == 0, 1, -share / np.log1p(-share))
-    return Q / log_mean, T_out
+    return (T_wall - T_in) * np.where(share == 0, 1, -share / np.log1p(-share))
 
 
 def _refuse_unless_physical(UA: Values, checks: Checks) -> None:
@@ -57,7 +52,8 @@ def reduce_coil(x: Designs, measured: Columns, checks: Checks) -> Columns:
             (row < x.rows) * coil.radiation(row, eta_w, x.T_in + (T_out - x.T_in) * row / x.rows)
             for row in range(int(np.max(x.rows * x.radiation)))
         )
-        UA, T_out = _balance(measured, radiated, capacity, x.T_in, x.T_t)
+        Q, T_out = _duty(measured, radiated, capacity, x.T_in)
+        UA = Q / _log_mean_difference(x.T_in, T_out, x.T_t)
         h_eq = UA / (x.rows * coil.effective_area(eta_w))
         eta_w = coil.wire_efficiency(h_eq, phi)
     _refuse_unless_physical(UA, checks)
@@ -114,11 +110,8 @@ def reduce_bank(x: Designs, measured: Columns, checks: Checks) -> Columns:
 
 def reduce_tube_at_wall_temperature(x: Designs, measured: Columns, checks: Checks) -> Columns:
     """Find h in a tube whose wall is at one temperature, by the log-mean difference."""
-    m_air, T_out = measured["m_air"], x.T_in
-    checks.refuse(~(m_air > 0), "m_air must be a positive number.")
-    for _ in range(PROPERTY_ROUNDS):
-        gas = air((x.T_in + T_out) / 2)
-        UA, T_out = _balance(measured, 0.0, m_air * gas.c_p, x.T_in, x.T_wall)
+    gas, Q, T_out = _tube_duty(x, measured, checks)
+    UA = Q / _log_mean_difference(x.T_in, T_out, x.T_wall)
     _refuse_unless_physical(UA, checks)
     return _tube_factors(x, measured, gas, UA / (np.pi * x.D * x.length * MM**2))
 
@@ -131,11 +124,7 @@ def reduce_tube_at_heat_flux(
     ``positions`` gives the place in mm of each column of wall temperatures. Without any, T_wall is
     the mean along the tube.
     """
-    m_air, T_out = measured["m_air"], x.T_in
-    checks.refuse(~(m_air > 0), "m_air must be a positive number.")
-    for _ in range(PROPERTY_ROUNDS):
-        gas = air((x.T_in + T_out) / 2)
-        Q, T_out = _duty(measured, 0.0, m_air * gas.c_p, x.T_in)
+    gas, Q, T_out = _tube_duty(x, measured, checks)
     flux = Q / (np.pi * x.D * x.length * MM**2)
     local: Columns = {}
     excess = []
@@ -159,6 +148,16 @@ def reduce_tube_at_heat_flux(
         "of wall and air to the colder.",
     )
     return _tube_factors(x, measured, gas, h) | local
+
+
+def _tube_duty(x: Designs, measured: Columns, checks: Checks) -> tuple[Fluid, Values, Values]:
+    """Return the air at its mean temperature, the duty and the outlet temperature."""
+    m_air, T_out = measured["m_air"], x.T_in
+    checks.refuse(~(m_air > 0), "m_air must be a positive number.")
+    for _ in range(PROPERTY_ROUNDS):
+        gas = air((x.T_in + T_out) / 2)
+        Q, T_out = _duty(measured, 0.0, m_air * gas.c_p, x.T_in)
+    return gas, Q, T_out
 
 
 def _tube_factors(x: Designs, measured: Columns, gas: Fluid, h: Values) -> Columns:

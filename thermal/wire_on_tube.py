@@ -153,21 +153,23 @@ class WireOnTube(AirCooled):
             Q, dP = one if rows == 1 else several
         return {"Q": Q / 100, "dP": dP / 100}
 
-    def _air_side_accuracy(self) -> str:
+    @property
+    def accuracy(self) -> str:
+        """The error of this model's correlations against measurement, in plain words."""
         name = self.fixed.get("correlation", "hxopt")
         if name == "still-air":
-            return "The still-air correlation was not checked against measurements."
-        one, several = _TUNNEL_ERRORS[name if isinstance(name, str) else "hxopt"]
-        return (
-            f"Against 115 wind-tunnel measurements on inline coils, the {name!r} correlation is "
-            f"off on average by {one[0]} % in duty and {one[1]} % in pressure drop for one row, "
-            f"and by {several[0]} % and {several[1]} % for two to four rows."
-        )
-
-    def _whole_coil_accuracy(self) -> list[str]:
+            air_side = "The still-air correlation was not checked against measurements."
+        else:
+            one, several = _TUNNEL_ERRORS[name if isinstance(name, str) else "hxopt"]
+            air_side = (
+                f"Against 115 wind-tunnel measurements on inline coils, the {name!r} correlation "
+                f"is off on average by {one[0]} % in duty and {one[1]} % in pressure drop for one "
+                f"row, and by {several[0]} % and {several[1]} % for two to four rows."
+            )
         parts = {"refrigerant": "The refrigerant side", "RH": "A wet coil", "T_dew": "A wet coil"}
-        used = (words for name, words in parts.items() if name in self.fixed)
-        return [f"{words} was not checked against measurements on such a coil." for words in used]
+        used = (words for keyword, words in parts.items() if keyword in self.fixed)
+        rest = [f"{words} was not checked against measurements on such a coil." for words in used]
+        return " ".join([air_side, *rest])
 
     def _outputs_with(self, inputs: Mapping[str, Any]) -> dict[str, str]:
         outputs = super()._outputs_with(inputs)
