@@ -9,7 +9,7 @@ import numpy as np
 from hxopt.errors import InputError
 from thermal.checks import Checks
 from thermal.correlations import Values
-from thermal.inputs import Input, as_one_value, option
+from thermal.inputs import Input, as_numbers, as_one_value, option
 from thermal.refrigerant import Refrigerant
 
 _POUND_PER_HOUR = 0.45359237 / 3600  # kg/s
@@ -95,7 +95,7 @@ class Compressor:
                 object.__setattr__(self, name, float(spec._checked(name, value)))
         for name, size in (("flow_map", 10), ("power_map", 10), ("T_sat_range", 2)):
             if (value := getattr(self, name)) is not None:
-                numbers = Input(None, "", "")._as_array(name, value)
+                numbers = as_numbers(name, value)
                 if numbers.shape != (size,) or not np.isfinite(numbers).all():
                     raise InputError(f"{name} must be a list of {size} numbers, not {value!r}.")
                 object.__setattr__(self, name, tuple(numbers.tolist()))
@@ -146,9 +146,7 @@ class Compressor:
 class CompressorInput(Input):
     """An input that is a Compressor."""
 
-    @property
-    def kind(self) -> str:
-        return "Compressor"
+    kind = "Compressor"
 
     def _as_array(self, name: str, value: Any) -> np.ndarray:
         if isinstance(value, Mapping) and set(value) <= {each.name for each in fields(Compressor)}:

@@ -9,7 +9,7 @@ import numpy as np
 from hxopt.errors import InputError
 from thermal.checks import Checks
 from thermal.correlations import Values
-from thermal.inputs import Input, as_one_value
+from thermal.inputs import Input, as_numbers, as_one_value
 from thermal.roots import root
 
 _SPEEDS = (1e-3, 100.0)  # m/s; a speed for a given fan power is looked for between these
@@ -44,8 +44,8 @@ class Fan:
     dP: Sequence[float]
 
     def __post_init__(self) -> None:
-        flow = Input(None, "m³/s", "", limits=(0, np.inf))._as_array("A fan's flow", self.flow)
-        dP = Input(None, "Pa", "", limits=(0, np.inf))._as_array("A fan's dP", self.dP)
+        flow = as_numbers("A fan's flow", self.flow, "m³/s")
+        dP = as_numbers("A fan's dP", self.dP, "Pa")
         if flow.ndim != 1 or flow.shape != dP.shape or len(flow) < 2:
             raise InputError(
                 "A fan's flow and dP must be two lists of the same length, with at least two "
@@ -67,9 +67,7 @@ class Fan:
 class FanInput(Input):
     """An input that is a Fan, or else a fan power."""
 
-    @property
-    def kind(self) -> str:
-        return "Fan or float"
+    kind = "Fan or float"
 
     def _as_array(self, name: str, value: Any) -> np.ndarray:
         if isinstance(value, Mapping) and set(value) == {"flow", "dP"}:

@@ -81,14 +81,7 @@ class Input:
         """Convert what a user gave, refusing anything that is not of this input's kind."""
         if self.is_text:
             return np.asarray(value, dtype=str)
-        try:
-            # np.asarray would strip the unit from a pint quantity and misread the number.
-            if not hasattr(value, "magnitude") and not np.iscomplexobj(value):
-                return np.asarray(value, dtype=float)
-        except (TypeError, ValueError):
-            pass
-        unit = f" in {self.unit}" if self.unit else ""
-        raise InputError(f"{name} must be a plain number{unit} or an array of them, not {value!r}.")
+        return as_numbers(name, value, self.unit)
 
     def _as_json(self, value: Any) -> Any:
         """Convert a fixed value to plain data that ``_as_array`` reads back."""
@@ -136,14 +129,8 @@ class NameInput(Input):
     """A text input whose values are those that ``look_up`` knows."""
 
     look_up: ClassVar[Callable[[str], object]]
-
-    @property
-    def is_text(self) -> bool:
-        return True
-
-    @property
-    def kind(self) -> str:
-        return "str"
+    is_text = True
+    kind = "str"
 
     def _refuses(self, values: np.ndarray) -> np.ndarray:
         return np.isin(values, [name for name in np.unique(values) if self._demand("", name)])
@@ -168,6 +155,18 @@ class Outputs(dict[str, str]):
                 )
         super().__init__({name: unit for name, (unit, _) in declared.items()})
         self.labels = {name: label for name, (_, label) in declared.items()}
+
+
+def as_numbers(name: str, value: Any, unit: str = "") -> np.ndarray:
+    """Convert what a user gave to an array of floats, or say what ``name`` must be."""
+    try:
+        # np.asarray would strip the unit from a pint quantity and misread the number.
+        if not hasattr(value, "magnitude") and not np.iscomplexobj(value):
+            return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    unit = f" in {unit}" if unit else ""
+    raise InputError(f"{name} must be a plain number{unit} or an array of them, not {value!r}.")
 
 
 def as_one_value(thing: object) -> np.ndarray:

@@ -1,7 +1,6 @@
 """A user's own table of j and f against Re, which takes the place of a correlation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,13 +16,10 @@ Table: TypeAlias = dict[str, list[float | None]]
 _REYNOLDS = ("Re", "Re_Dh")
 
 
-@dataclass(frozen=True)
 class TableInput(Input):
     """An input that is a table with a column Re or Re_Dh, and a column j, f or both."""
 
-    @property
-    def kind(self) -> str:
-        return "DataFrame or dict"
+    kind = "DataFrame or dict"
 
     def _as_array(self, name: str, value: Any) -> np.ndarray:
         columns = list(value.keys()) if hasattr(value, "keys") else []
