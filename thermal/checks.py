@@ -54,7 +54,7 @@ class Checks:
         --------
         >>> Checks(2).refuse(np.array([0.1, 3.0]) > 2, "The fins touch: raise pitch.")
         """
-        if np.any(where):
+        if np.count_nonzero(where):  # on a scalar, several times as fast as np.any
             new = where & ~self.failed
             self.errors[new] = message
             self.failed |= new

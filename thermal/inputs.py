@@ -1,9 +1,9 @@
 """How a model declares its inputs and outputs, and the signature and docstring made from them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from inspect import Parameter, Signature, cleandoc
-from math import inf
+from math import inf, nextafter
 from textwrap import fill
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from hxopt.errors import InputError
 from thermal.errors import ImpossibleDesignError, unknown_name
-from thermal.properties import AIR_LIMITS, METALS
+from thermal.properties import AIR_LIMITS, METALS, Values
 
 
 @dataclass(frozen=True)
@@ -94,15 +94,15 @@ class Input:
             raise ImpossibleDesignError(self._demand(name, values[refused][0]))
         return values
 
-    def _refuses(self, values: np.ndarray) -> np.ndarray:
+    def _refuses(self, values: Values) -> Values:
         """Mark the values that are impossible whatever the other inputs are."""
         if self.choices:
-            return ~np.isin(values, self.choices)
+            return ~_is_among(values, self.choices)
         if np.asarray(values).dtype == object:  # a curve or a table, checked when it was read
-            return np.zeros((), dtype=bool)
-        low, high = self.limits or (np.nextafter(0, 1), inf)
+            return np.False_
+        low, high = self.limits or (nextafter(0, 1), inf)
         allowed = np.isfinite(values) & (values >= low) & (values <= high)
-        return ~(allowed & (values == np.round(values))) if self.whole else ~allowed
+        return ~(allowed & (values == np.floor(values))) if self.whole else ~allowed
 
     def _demand(self, name: str, value: Any) -> str:
         """Say what the input must be. ``value`` is quoted only if it is text."""
@@ -132,8 +132,9 @@ class NameInput(Input):
     is_text = True
     kind = "str"
 
-    def _refuses(self, values: np.ndarray) -> np.ndarray:
-        return np.isin(values, [name for name in np.unique(values) if self._demand("", name)])
+    def _refuses(self, values: Values) -> Values:
+        unknown = [name for name in set(np.ravel(values).tolist()) if self._demand("", name)]
+        return _is_among(values, unknown)
 
     def _demand(self, name: str, value: Any) -> str:
         try:
@@ -155,6 +156,11 @@ class Outputs(dict[str, str]):
                 )
         super().__init__({name: unit for name, (unit, _) in declared.items()})
         self.labels = {name: label for name, (_, label) in declared.items()}
+
+
+def _is_among(texts: Values, names: Sequence[str]) -> Values:
+    # For one text, np.isin takes a hundred times as long as the test itself.
+    return np.isin(texts, names) if texts.ndim else np.bool_(str(texts) in names)
 
 
 def as_numbers(name: str, value: Any, unit: str = "") -> np.ndarray:

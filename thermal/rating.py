@@ -141,7 +141,7 @@ class Rating:
         """Merge defaults, fixed and given inputs. Scalars stay scalars; arrays become flat."""
         arrays = self._arrays(self._merged(inputs))
         try:
-            shape = np.broadcast_shapes(*(values.shape for values in arrays.values()))
+            shape = np.broadcast_shapes(*{values.shape for values in arrays.values()})
         except ValueError:
             sizes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items() if a.ndim)
             raise InputError(f"The arrays must have matching shapes, but have: {sizes}.") from None
@@ -174,7 +174,7 @@ class Rating:
             values = (
                 column[group[0] if self._splits(name) else group] if column.ndim else column[()]
             )
-            if np.any(refused := spec._refuses(values)):
+            if np.count_nonzero(refused := spec._refuses(values)):  # cheaper than np.any
                 checks.refuse(refused, spec._demand(name, np.extract(refused, values)[0]))
                 harmless = spec.default
                 if harmless is None:
