@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hxopt.errors import InputError
 
-MOST_BYTES = 50_000_000
-MOST_UNPACKED_BYTES = 100_000_000
-MOST_ROWS = 200_000
-MOST_COLUMNS = 1_000
-MOST_CELLS = 2_000_000
+LIMITS = {
+    "bytes": 50_000_000,
+    "bytes_unpacked": 100_000_000,
+    "rows": 200_000,
+    "columns": 1_000,
+    "cells": 2_000_000,
+}
 
 Cell = str | int | float
 
@@ -84,6 +87,11 @@ class Block:
     rows: list[Row] = field(default_factory=list)
 
 
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its end. They are found as needed, as often only the top is read."""
+    return enumerate((found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text)), 1)
+
+
 def tidy(text: str) -> str:
     """Without the spaces around it and the invisible characters that pasting leaves."""
     if not text.isascii():
@@ -97,16 +105,9 @@ def unguarded(cell: Cell) -> str:
 
 
 def check_size(source: str, **counts: int) -> None:
-    limits = {
-        "bytes": MOST_BYTES,
-        "bytes_unpacked": MOST_UNPACKED_BYTES,
-        "rows": MOST_ROWS,
-        "columns": MOST_COLUMNS,
-        "cells": MOST_CELLS,
-    }
     for kind, count in counts.items():
-        if count > limits[kind]:
+        if count > LIMITS[kind]:
             raise TableError(
-                f"{source} is too large: the limit is {limits[kind]:,} {kind.replace('_', ' ')}. "
+                f"{source} is too large: the limit is {LIMITS[kind]:,} {kind.replace('_', ' ')}. "
                 "Save the table of runs alone, one row for each run."
             )

@@ -8,7 +8,7 @@ from collections import Counter
 from statistics import median_high
 
 from .cells import is_failure, is_word, parse_number
-from .grid import MOST_COLUMNS, Block, Grid, NoTableError, Row, TableError, unguarded
+from .grid import LIMITS, Block, Grid, NoTableError, Row, TableError, unguarded
 from .names import bare_unit, fold, is_sure_unit, is_unit, split_unit
 
 HEADER_WITHIN = 200
@@ -71,7 +71,7 @@ def find_header(grid: Grid) -> Row | None:
     plain = [row for row in rows if not is_comment(row)]
     numbers = {row.line: count_numbers(row) for row in plain}
     data = [row for row in plain if numbers[row.line]]
-    width = median_high(len(row.filled) for row in data) if data else MOST_COLUMNS
+    width = median_high(len(row.filled) for row in data) if data else LIMITS["columns"]
 
     best, most, numbers_above, is_settled = None, 0, 0, False
     for above, row in zip([None, *plain], plain, strict=False):

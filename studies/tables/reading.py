@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from hxopt.names import nearest, suggestion
 
-from .grid import MOST_BYTES, Block, Fraction, Grid, NoTableError, TableError, check_size
+from .grid import LIMITS, Block, Fraction, Grid, NoTableError, TableError, check_size
 from .layout import check_count, name_columns, read_blocks, supply_header
 from .names import fold, matching
-from .text import read_text
+from .text import decode_table, split_text
 from .workbench import is_workbench, read_workbench
 from .workbook import Workbook
 
@@ -103,7 +103,8 @@ def read_columns(
     elif sheet is not None:
         raise TableError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}.")
     else:
-        grid = read_text(data, path.name, encoding, len(given) if given else None)
+        text = decode_table(data, path.name, encoding)
+        grid = split_text(text, path.name, len(given) if given else None)
         blocks = _blocks(grid, given)
 
     columns = _join(grid, blocks)
@@ -165,9 +166,8 @@ def _read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise TableError(f"{path} is a folder. Give the path of a table.")
     try:
-        check_size(path.name, bytes=path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(LIMITS["bytes"] + 1)
     except FileNotFoundError:
         close = nearest(path.name, [each.name for each in path.parent.glob("*")])
         hint = f" Did you mean {close}?" if close else ""

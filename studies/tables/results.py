@@ -6,6 +6,7 @@ import csv
 import itertools
 import math
 import re
+from typing import Any
 
 from .cells import is_failure, is_word, parse_number
 from .grid import Block, Cell, Grid, Row, TableError
@@ -13,7 +14,11 @@ from .layout import HEADER_WITHIN, count_numbers, is_comment, read_blocks
 from .names import monitored
 from .text import decode_log, split_text
 
-_FORTRAN = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+|\d+))(?:q([+-]?\d+)|([+-]\d{3}))", re.I)
+# Fortran writes 1.5D+03, drops the letter in 1.5-103, and fills a field too narrow with stars.
+_EXPONENT = r"(?:[edq]([+-]?\d+)|([+-]\d{3})(?![\d.]))"
+NUMBER = re.compile(
+    rf"([+-]?(?:\d+\.\d*|\.\d+|\d+))(?:{_EXPONENT})?|[+-]?(?:nan|inf(?:inity)?)\b|\*{{2,}}", re.I
+)
 _FLUENT_REPORT = re.compile(r'\s*"(?:\w+ Integral|Flux) Report"')
 _ASSIGNMENT = re.compile(r"[^\W\d][^=:,;\t]*?\s*[=:]\s*[^=:]+")
 _NAME = re.compile(r"(?![+-]?(?:nan|inf(?:inity)?)$|[+-]?[\d.,]+(?:[edq]?[+-]?\d+)?$|\*).", re.I)
@@ -57,10 +62,20 @@ def read_rows(data: bytes, source: str, last: int | None = None) -> list[dict[st
     return [pairs] if pairs else _last_rows(lines, source, last or len(lines))
 
 
+def solver_number(text: Any) -> Any:
+    """Return text as a number where it is one as programs print them, and all else as it is."""
+    found = NUMBER.fullmatch(text.strip()) if isinstance(text, str) else None
+    if found is None:
+        return text
+    if found[1] is None:
+        return math.inf if "inf" in text.lower() else math.nan
+    return float(f"{found[1]}e{found[2] or found[3] or 0}")
+
+
 def _value(cell: Cell, mark: str | None = None) -> float | str:
     text = str(cell)
-    if fortran := _FORTRAN.fullmatch(text):
-        return float(f"{fortran[1]}e{fortran[2] or fortran[3]}")
+    if NUMBER.fullmatch(text):
+        return solver_number(text)
     if is_failure(text):
         return math.inf if "inf" in text.lower() else math.nan
     number = parse_number(text)

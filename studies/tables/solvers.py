@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from .cells import is_word, parse_number
-from .grid import Grid, Row, check_size, tidy
+from .grid import Grid, Row, check_size, numbered_lines, tidy
 from .layout import HEADER_WITHIN, is_units
 
 Line: TypeAlias = tuple[int, str]
@@ -47,9 +47,7 @@ def solver_grid(text: str, source: str) -> Grid | None:
 
 
 def _lines(text: str) -> Iterator[Line]:
-    for number, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), 1):
-        if found[0].strip():
-            yield number, found[0].strip()
+    return ((number, line.strip()) for number, line in numbered_lines(text) if line.strip())
 
 
 def _row(number: int, cells: list[str]) -> Row:

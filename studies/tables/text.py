@@ -8,9 +8,10 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from .cells import parse_number
-from .grid import Cell, Grid, Row, TableError, check_size, tidy
+from .grid import Cell, Grid, Row, TableError, check_size, numbered_lines, tidy
 from .layout import HEADER_WITHIN, find_header, is_comment
 from .solvers import solver_grid
 from .workbench import is_workbench
@@ -26,10 +27,6 @@ _GAPS = "  "  # columns aligned by two spaces or more, whose names may hold sing
 _SEPARATORS = ("\t", ";", ",", "|", " ", _GAPS)
 _WORD = re.compile(r'"([^"]*)"|((?:\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\)|[^ \t])+)')
 _LONGEST_LINE = 100_000
-
-
-def read_text(data: bytes, source: str, encoding: str | None, width: int | None = None) -> Grid:
-    return split_text(_decode(data, source, encoding), source, width)
 
 
 def split_text(text: str, source: str, width: int | None = None) -> Grid:
@@ -92,18 +89,23 @@ def decode_log(data: bytes) -> str:
     >>> decode_log("20 °C".encode("cp1252"))
     '20 °C'
     """
-    encoding = _wide_or_marked(data)
-    if encoding not in (None, "utf-8-sig"):
-        return data.decode(str(encoding), "replace")
-    text = data.decode("utf-8-sig", "surrogateescape")
-    return re.sub(
-        "[\udc80-\udcff]+",
-        lambda found: found[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
-        text,
-    )
+    return data.decode(*log_codec(data))
 
 
-def _decode(data: bytes, source: str, encoding: str | None) -> str:
+def log_codec(start: bytes) -> tuple[str, str]:
+    """The encoding of a log that starts so, and the handler of bytes that do not fit it."""
+    encoding = _wide_or_marked(start) or "utf-8-sig"
+    return encoding, "hxopt-cp1252" if encoding == "utf-8-sig" else "replace"
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("hxopt-cp1252", _as_cp1252)
+
+
+def decode_table(data: bytes, source: str, encoding: str | None) -> str:
     chosen = encoding or _wide_or_marked(data)
     try:
         return data.decode(chosen or "utf-8")
@@ -125,7 +127,7 @@ def _decode(data: bytes, source: str, encoding: str | None) -> str:
         warnings.warn(
             f"{source} is not in UTF-8, and was read as Western European, with {odd[0]!r}. "
             f"If that is misspelled: {cure}",
-            stacklevel=5,
+            stacklevel=4,
         )
     return text
 
@@ -165,20 +167,10 @@ def _fit(text: str, source: str, separator: str, named: int | None) -> tuple[int
 
 
 def _rows(text: str, source: str, separator: str, strict: bool = True) -> Iterator[Row]:
-    lines = (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    number = 0
-
-    def counted() -> Iterator[str]:
-        nonlocal number
-        for line in lines:
-            number += 1
-            if len(line) > _LONGEST_LINE:
-                raise TableError(f"{source}, line {number}, is too long to be a row of a table.")
-            yield line
-
-    remaining = counted()
-    for line in remaining:
-        start = number
+    lines = numbered_lines(text)
+    for number, line in lines:
+        if len(line) > _LONGEST_LINE:
+            raise TableError(f"{source}, line {number}, is too long to be a row of a table.")
         if "'" in line and '"' not in line:  # whole cells in single quotes, as Matlab writes them
             gap = re.escape(separator[0]) if separator[0] != " " else r"\s"
             line = re.sub(rf"(?<![^{gap}]) *'([^'\n]+)'(?= *(?:{gap}|$))", r'"\1"', line)
@@ -188,14 +180,14 @@ def _rows(text: str, source: str, separator: str, strict: bool = True) -> Iterat
             cells = line.split(separator)
         else:
             # A quoted cell may run over several lines, but not in a comment.
-            source_lines = [line] if line.startswith("#") else itertools.chain([line], remaining)
-            quoted = _split_quoted(source_lines, separator)
+            following = () if line.startswith("#") else (each for _, each in lines)
+            quoted = _split_quoted(itertools.chain([line], following), separator)
             if quoted is None and strict and not line.startswith("#"):
-                raise TableError(f"{source}, line {start}: a quote is never closed. Remove it.")
+                raise TableError(f"{source}, line {number}: a quote is never closed. Remove it.")
             cells = quoted or line.split(separator)
         tidied: list[Cell] = [tidy(cell) for cell in cells]
         if any(tidied):
-            yield Row(start, tidied)
+            yield Row(number, tidied)
 
 
 def _split_quoted(lines: Iterable[str], separator: str) -> list[str] | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import itertools
 import json
@@ -15,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from studies.evaluation.records import EvaluationError, SolverError
-from studies.tables.text import _wide_or_marked, decode_log
+from studies.tables.text import decode_log, log_codec
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
 STATE, EARLIER = ".hxopt-run.json", "earlier-attempts"
@@ -80,7 +79,7 @@ class RunFolder:
 
     def matches(self, pattern: str) -> list[str]:
         """Return the files that a name or a glob stands for, in the order of their numbers."""
-        if (self.path / pattern).is_file() or not is_glob(pattern):
+        if (self.path / pattern).is_file() or not re.search(r"[*?\[]", pattern):
             found = [self.path / pattern]
         else:
             found = list(self.path.glob(pattern))
@@ -106,10 +105,6 @@ class RunFolder:
         self.opened.add(self.path / name)
         return (self.path / name).read_bytes()
 
-    def text(self, name: str) -> str:
-        """Return a file's text, whatever its encoding and line ends."""
-        return "".join(self._pieces(name))
-
     def finditer(self, name: str, pattern: str) -> Iterator[re.Match[str]]:
         """Yield the matches in a file of any size. Each holds a piece of it: keep only a few."""
         compiled, pieces = re.compile(pattern, re.M), self._pieces(name)
@@ -128,18 +123,10 @@ class RunFolder:
     def _pieces(self, name: str) -> Iterator[str]:
         self.opened.add(path := self.path / name)
         with path.open("rb") as start:
-            encoding = _wide_or_marked(start.read(1024)) or "utf-8-sig"
-        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+            encoding, errors = log_codec(start.read(1024))
         with path.open(encoding=encoding, errors=errors, newline="\n") as file:
             while text := file.read(_PIECE) + file.readline(_OVERLAP):
-                if not text.isascii():  # it may hold bytes of Windows-1252
-                    text = decode_log(codecs.BOM_UTF8 + text.encode("utf-8", "surrogateescape"))
                 yield re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
-
-
-def is_glob(name: str) -> bool:
-    """Return whether a file's name holds wildcards."""
-    return bool(re.search(r"[*?\[]", name))
 
 
 def _by_number(name: str) -> list[list[str | float]]:

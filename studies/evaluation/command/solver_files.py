@@ -3,36 +3,18 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections import deque
 from typing import Any
 
 from hxopt.errors import InputError
 from studies.evaluation.records import SolverError
-from studies.tables.results import read_rows
+from studies.tables.results import NUMBER, read_rows, solver_number
 from studies.tables.text import decode_log
 
 from .run_folder import RunFolder
 
-# Fortran writes 1.5D+03, drops the letter in 1.5-103, and fills a field too narrow with stars.
-_EXPONENT = r"(?:[edq]([+-]?\d+)|([+-]\d{3})(?![\d.]))"
-_NUMBER = re.compile(
-    rf"([+-]?(?:\d+\.\d*|\.\d+|\d+))(?:{_EXPONENT})?|[+-]?(?:nan|inf(?:inity)?)\b|\*{{2,}}", re.I
-)
 _NOT_A_NUMBER = re.compile(r"[+-]?\d+(\.#|,\d)")  # 1.#INF, and 1,5 which would read as 1
-
-
-def _value(found: re.Match[str]) -> float:
-    if found[1] is None:
-        return math.inf if "inf" in found[0].lower() else math.nan
-    return float(f"{found[1]}e{found[2] or found[3] or 0}")
-
-
-def _cell(text: Any) -> Any:
-    """Return text as a number where it is one."""
-    found = _NUMBER.fullmatch(text.strip()) if isinstance(text, str) else None
-    return _value(found) if found else text
 
 
 def search(folder: RunFolder, name: str, pattern: str, last: int | None = 1) -> list[float | str]:
@@ -47,11 +29,10 @@ def _number_at(match: re.Match[str]) -> float | str:
         captured = (match[1] or "").strip()
         # A group such as ([\d.]+) stops short of the exponent.
         exponent = re.match(r"[eEdD][+-]?\d+", text[match.end(1) : match.end(1) + 8])
-        number: float | str = _cell(captured + exponent[0] if exponent else captured)
-        return number
+        return solver_number(captured + exponent[0] if exponent else captured)
     rest = text[match.end() : match.end() + 200].lstrip(" \t=:").partition("\n")[0]
-    found = None if _NOT_A_NUMBER.match(rest) else _NUMBER.match(rest)
-    return _value(found) if found else rest
+    found = None if _NOT_A_NUMBER.match(rest) else NUMBER.match(rest)
+    return solver_number(found[0]) if found else rest
 
 
 def rows(folder: RunFolder, name: str, last: int | None = 1) -> list[dict[str, Any]]:
@@ -61,7 +42,7 @@ def rows(folder: RunFolder, name: str, last: int | None = 1) -> list[dict[str, A
     if not (start or decode_log(data).strip()):
         raise SolverError(f"The solver left {name} empty.")
     if name.lower().endswith(".json") or start.startswith("{"):
-        return [_read_json(folder.text(name), name)]
+        return [_read_json(decode_log(data), name)]
     try:
         return read_rows(data, name, last)
     except InputError as error:
@@ -75,4 +56,4 @@ def _read_json(text: str, name: str) -> dict[str, Any]:
         raise SolverError(f"{name} is not valid JSON.\n{error}") from None
     if not isinstance(values, dict):
         raise SolverError(f'{name} must hold one object, such as {{"Q": 1.5}}.')
-    return {key: _cell(value) for key, value in values.items()}
+    return {key: solver_number(value) for key, value in values.items()}
