@@ -21,6 +21,7 @@ from hxopt.names import require_known
 from optim.functions import evaluate
 from studies.evaluation import Command, Evaluator, Outcome, Task
 from studies.evaluation.answers import describe_exception, judge, magnitude
+from studies.evaluation.fingerprints.sources import name_of
 from studies.evaluation.records import run_folder
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
@@ -72,12 +73,12 @@ def source_of(model: Any, data: Any) -> dict[str, Any]:
     source: dict[str, Any] = {}
     if isinstance(model, Command):
         steps = model._steps.steps
-        source["Command"] = [f"{_name(s)}()" if callable(s) else " ".join(s) for s in steps]
+        source["Command"] = [f"{name_of(s)}()" if callable(s) else " ".join(s) for s in steps]
         source["Templates"] = {k: _start_of(v) for k, v in model._case.read_templates().items()}
     elif isinstance(model, ThermalModel):
         source["Built-in model"] = repr(model)
     elif model is not None:
-        source["Python function"] = _name(model)
+        source["Python function"] = name_of(model)
     if data is not None:
         source["Table"] = (
             Path(data).name
@@ -90,11 +91,6 @@ def source_of(model: Any, data: Any) -> dict[str, Any]:
 def _start_of(template: bytes) -> str:
     text = decode_log(template[:_LONGEST_TEMPLATE])
     return f"{text}\n..." if len(template) > _LONGEST_TEMPLATE else text
-
-
-def _name(function: Any) -> str:
-    function = getattr(function, "func", function)
-    return str(getattr(function, "__name__", type(function).__name__))
 
 
 class Models:

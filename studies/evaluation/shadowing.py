@@ -8,7 +8,8 @@ from pathlib import Path
 
 from hxopt.errors import InputError
 
-_PACKAGES = ("doe", "hxopt", "optim", "studies", "surrogates", "thermal")
+from .fingerprints.sources import PACKAGES
+
 _study_files: set[Path | None] = set()
 
 
@@ -22,7 +23,7 @@ def refuse_shadowing(folders: Iterable[str | Path], study_file: Path | None = No
     for folder in (Path(each).absolute() for each in folders):
         if (folder / "studies" / "evaluation" / "worker.py").is_file():
             continue  # hxopt itself
-        for name in _PACKAGES:
+        for name in PACKAGES:
             for file in (folder / f"{name}.py", folder / name / "__init__.py"):
                 if file.is_file() and not (file in _study_files and _is_ours(name)):
                     shown = file.parent if file.stem == "__init__" else file

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from studies.problem.corrections import REVISION, corrected
 
-from .sources import without_partials
+from .sources import name_of, without_partials
 from .walk import is_command, walk
 
 _VERSION = 3  # 2 lacked the revisions of the thermal models of other packages
@@ -51,7 +51,7 @@ def fingerprint(model: Any) -> dict[str, Any]:
     >>> fingerprint(partial(round, ndigits=2))["parts"]["ndigits"]
     '2'
     """
-    found: dict[str, Any] = {"name": _name(model), "version": _VERSION}
+    found: dict[str, Any] = {"name": name_of(model), "version": _VERSION}
     if not is_command(model):
         return found | {"parts": walk(model).parts}
     return found | {
@@ -91,7 +91,7 @@ def compare(stored: Mapping[str, Any] | None, model: Any) -> Change:
     labels = [label for label in labels if not _is_excused(label, stored, model)]
     if not (labels or reading):
         return Change("", False)
-    if stored["name"] != _name(model):
+    if stored["name"] != name_of(model):
         return Change(f"it was {stored['name']}", False)
     what = ", ".join(map(_in_words, dict.fromkeys([*labels, *reading])))
     return Change(what, is_command(model) and not labels)
@@ -113,11 +113,6 @@ def doubts(stored: Mapping[str, Any] | None, model: Any) -> list[str]:
         return []
     labels = _differences(stored["parts"], fingerprint(model)["parts"])
     return [_in_words(label) for label in labels if _is_excused(label, stored, model)]
-
-
-def _name(model: Any) -> str:
-    core = without_partials(model)
-    return getattr(core, "__name__", type(core).__name__)
 
 
 def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:

@@ -77,8 +77,6 @@ class DataFlow:
     def _starts_empty(self, target: ast.expr, function: FunctionType) -> bool:
         """Whether the rest of the function's file gives `target` nothing but an empty value."""
         scope, own = file_node(function.__code__), self._trees[function]
-        if scope is None:
-            return False
         root = target
         while isinstance(root, ast.Attribute | ast.Subscript):
             root = root.value

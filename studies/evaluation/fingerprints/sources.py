@@ -18,7 +18,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-_OURS = ("doe", "hxopt", "optim", "studies", "surrogates", "thermal")
+PACKAGES = ("doe", "hxopt", "optim", "studies", "surrogates", "thermal")
 # Fields that do not alter what code computes, or that only some versions of Python have.
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores", "type_params", "returns"}
 _FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -30,7 +30,7 @@ def _library_folders() -> tuple[str, ...]:
     # On Windows the list includes the environment's root, where a project may lie too.
     folders += [folder for folder in site.getsitepackages() if folder.endswith("-packages")]
     folders += [str(Path(os.__file__).parent.with_name("DLLs"))]
-    folders += [str(Path(__file__).parents[3] / package) for package in _OURS]
+    folders += [str(Path(__file__).parents[3] / package) for package in PACKAGES]
     return tuple(os.path.normcase(folder) + os.sep for folder in folders)
 
 
@@ -52,6 +52,11 @@ def without_partials(model: Any) -> Any:
     while isinstance(model, functools.partial):
         model = model.func
     return model
+
+
+def name_of(model: Any) -> str:
+    core = without_partials(model)
+    return getattr(core, "__name__", type(core).__name__)
 
 
 def home_file(model: Any) -> Path | None:
@@ -79,8 +84,6 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
 def function_node(code: CodeType) -> _FunctionNode | None:
     """The syntax tree of a function, if its source is at hand and is still what was loaded."""
     parsed = _parse(_source(code))
-    if parsed is None:
-        return None
     nodes, codes = (index.get((code.co_name, code.co_firstlineno), []) for index in parsed[1:])
     if not nodes or not any(_instructions(other) == _instructions(code) for other in codes):
         return None
@@ -95,10 +98,9 @@ def function_node(code: CodeType) -> _FunctionNode | None:
     return nodes[0] if len(nodes) == 1 else max(nodes, key=claim)
 
 
-def file_node(code: CodeType) -> ast.AST | None:
+def file_node(code: CodeType) -> ast.AST:
     """The syntax tree of the file, or the notebook's cell, in which `function_node` lies."""
-    parsed = _parse(_source(code))
-    return parsed[0] if parsed else None
+    return _parse(_source(code))[0]
 
 
 def _source(code: CodeType) -> str:
@@ -107,14 +109,14 @@ def _source(code: CodeType) -> str:
 
 
 @functools.lru_cache(maxsize=16)
-def _parse(source: str) -> tuple[ast.AST, dict[Any, list[Any]], dict[Any, list[Any]]] | None:
+def _parse(source: str) -> tuple[ast.AST, dict[Any, list[Any]], dict[Any, list[Any]]]:
     """A file's tree, and its functions as trees and as code, each by name and first line."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
             module = compile(tree, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
     except (SyntaxError, ValueError):
-        return None
+        return _parse("")  # as where there is no source
     nodes: dict[Any, list[Any]] = {}
     codes: dict[Any, list[Any]] = {}
     for node in ast.walk(tree):
@@ -187,20 +189,18 @@ def script_digest(path: Path) -> str:
         with contextlib.suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
             outlines[file] = _outline(tree)
-            for name in imported_names(tree):
-                waiting += module_files(name, file.parent)
+            for name in _imported_names(tree):
+                waiting += module_files(name.partition(".")[0], file.parent)
     return digest(sorted(map(digest, outlines.values())))
 
 
-def imported_names(tree: ast.AST) -> list[str]:
-    """The top-level names of the modules that a piece of code imports."""
-    names = []
+def _imported_names(tree: ast.AST) -> Iterator[str]:
+    """The names of the modules that a piece of code imports."""
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module:
-            names.append(node.module)
+            yield node.module
         elif isinstance(node, ast.Import | ast.ImportFrom):
-            names += [alias.name for alias in node.names]
-    return sorted({name.partition(".")[0] for name in names})
+            yield from (alias.name for alias in node.names)
 
 
 def module_files(name: str, folder: Path) -> list[Path]:

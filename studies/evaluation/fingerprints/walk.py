@@ -239,12 +239,8 @@ class Walk:
         self.members(prefix, function, _public(vars(function)))
 
         codes = list(sources.nested_code(code))
-        read = {
-            step.argval
-            for inner in codes
-            for step in dis.get_instructions(inner)
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-        }
+        steps = [step for inner in codes for step in dis.get_instructions(inner)]
+        read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         used = dict(_public({key: scope[key] for key in read & scope.keys()}))
         self.members("", scope, used.items())
         for key, cell in sorted(closure_cells(function).items()):
@@ -254,7 +250,9 @@ class Walk:
         attributes = frozenset(attribute for inner in codes for attribute in inner.co_names)
         for key in sorted(used):
             self._module(used[key], attributes)
-        self._late_imports(function)
+        for step in steps:
+            if step.opname == "IMPORT_NAME" and (package := step.argval.partition(".")[0]):
+                self._late_import(package, Path(code.co_filename).parent)
         return usage
 
     def _module(self, module: Any, names: frozenset[str]) -> None:
@@ -275,15 +273,11 @@ class Walk:
         for _, member in members:
             self._module(member, names)
 
-    def _late_imports(self, function: FunctionType) -> None:
+    def _late_import(self, name: str, beside: Path) -> None:
         """A module imported inside a function may not be loaded yet, so its file is read."""
-        folders = [Path(function.__code__.co_filename).parent, *map(Path, sys.path)]
-        for inner in sources.nested_code(function.__code__):
-            for step in dis.get_instructions(inner):
-                if step.opname == "IMPORT_NAME" and (name := step.argval.partition(".")[0]):
-                    found = (sources.module_files(name, folder.absolute()) for folder in folders)
-                    if files := next(filter(None, found), None):
-                        self._add(f"module {name}", digest([*map(sources.script_digest, files)]))
+        found = (sources.module_files(name, Path(each).absolute()) for each in [beside, *sys.path])
+        if files := next(filter(None, found), None):
+            self._add(f"module {name}", digest([*map(sources.script_digest, files)]))
 
     def _revision(self, kind: type) -> None:
         """An installed model's code is not read: its class says when its results have changed."""
