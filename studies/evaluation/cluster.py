@@ -7,14 +7,14 @@ import logging
 import threading
 import time
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from . import journal
 from .family import grace_seconds
 from .local import Finished
 from .packing import Job
-from .records import EvaluationError, Outcome, Submission
+from .records import Attempt, EvaluationError, Outcome
 from .supervisor import POLL_SECONDS, AbandonedError, Supervisor
 
 _CONNECT_SECONDS = 10
@@ -88,23 +88,23 @@ class ClusterBackend:
                 "cluster.scale does not."
             )
 
-    def submit(self, submission: Submission) -> None:
+    def submit(self, attempt: Attempt) -> None:
         def collect(_: object) -> None:
             with self._collecting:  # or a stopped run could still be written to the journal
-                if (future := self._futures.pop(submission.key, None)) is not None:
-                    self._finished.put((submission, self._result(future, submission)))
+                if (future := self._futures.pop(attempt.key, None)) is not None:
+                    self._finished.put((attempt, self._result(future, attempt)))
 
         # Bound in an object, or Dask would search the arguments for tasks of its own.
-        run = _Run(self._study, self._job, submission)
+        run = _Run(self._study, self._job, attempt)
         try:
-            future = self._client.submit(run, key=_dask_key(submission), pure=False)
+            future = self._client.submit(run, key=_dask_key(attempt), pure=False)
         except Exception as error:
             raise _cluster_lost(error) from None
-        self._futures[submission.key] = future
+        self._futures[attempt.key] = future
         future.add_done_callback(collect)
 
-    def stop(self, submissions: list[Submission]) -> None:
-        keys = {each.key for each in submissions}
+    def stop(self, attempts: list[Attempt]) -> None:
+        keys = {each.key for each in attempts}
         with self._collecting:
             futures = [self._futures.pop(key) for key in keys if key in self._futures]
         if futures:
@@ -112,19 +112,19 @@ class ClusterBackend:
                 self._client.cancel(futures)
                 self._client.run(_await_end, keys, on_error="ignore")
 
-    def _result(self, future: Any, submission: Submission) -> Outcome | BaseException:
+    def _result(self, future: Any, attempt: Attempt) -> Outcome | BaseException:
         from distributed import KilledWorker
 
         try:
             outcome = future.result()
         except KilledWorker:
-            return _lost(submission)
+            return _lost(attempt)
         except EvaluationError as error:
             return error
         except BaseException as error:
             return _cluster_lost(error)
         # The worker's own entry is out of reach where the machines share no disk.
-        journal.append(submission.journal, outcome)
+        journal.append(attempt.journal, outcome)
         return outcome
 
     def close(self) -> None:
@@ -135,13 +135,13 @@ class ClusterBackend:
             self._client.close()
 
 
-def _lost(submission: Submission) -> Outcome:
+def _lost(attempt: Attempt) -> Outcome:
     cause = "The Dask worker that had the run was lost, as at a walltime or with a failed node."
-    return Outcome(submission.task.id, "interrupted", error=cause)
+    return Outcome(attempt.task.id, "interrupted", error=cause)
 
 
-def _dask_key(submission: Submission) -> str:
-    return f"{submission.task.name}-{submission.key}"
+def _dask_key(attempt: Attempt) -> str:
+    return f"{attempt.task.name}-{attempt.key}"
 
 
 def _cluster_lost(error: BaseException) -> EvaluationError:
@@ -153,33 +153,27 @@ def _cluster_lost(error: BaseException) -> EvaluationError:
 
 # What follows runs in the Dask workers.
 
-
-@dataclass
-class _Pool:
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    idle: dict[Supervisor, tuple[str, threading.Timer]] = field(default_factory=dict)
-    busy: dict[Supervisor, str] = field(default_factory=dict)
-
-
-_pool = _Pool()
+_lock = threading.Lock()
+_idle: dict[Supervisor, tuple[str, threading.Timer]] = {}  # with the study that each serves
+_busy: dict[Supervisor, str] = {}  # with the key of its run
 
 
 @dataclass(frozen=True, repr=False)
 class _Run:
     study: str
     job: Job
-    submission: Submission
+    attempt: Attempt
 
     def __call__(self) -> Outcome:
         from distributed import get_worker
 
         # Dask repeats a task whose worker died, even if the run itself had finished.
-        for outcome in journal.entries(self.submission.journal):
+        for outcome in journal.entries(self.attempt.journal):
             return outcome
         # It would also repeat, for ever and unseen, a run that takes longer than the walltime.
-        if not journal.claim(self.submission.journal):
-            return _lost(self.submission)
-        worker, key = get_worker(), _dask_key(self.submission)
+        if not journal.claim(self.attempt.journal):
+            return _lost(self.attempt)
+        worker, key = get_worker(), _dask_key(self.attempt)
         state = worker.state
 
         def abandoned() -> bool:
@@ -188,28 +182,28 @@ class _Run:
             # Dask cannot stop a thread; it only marks a task that no client wants any more.
             return getattr(state.tasks.get(key), "state", "cancelled") == "cancelled"
 
-        with _pool.lock:
-            ours = [held for held, (study, _) in _pool.idle.items() if study == self.study]
+        with _lock:
+            ours = [held for held, (study, _) in _idle.items() if study == self.study]
             supervisor = ours[-1] if ours else Supervisor(self.job, state.nthreads)
             if ours:
-                _pool.idle.pop(supervisor)[1].cancel()
-            _pool.busy[supervisor] = self.submission.key
+                _idle.pop(supervisor)[1].cancel()
+            _busy[supervisor] = self.attempt.key
         try:
-            return supervisor.evaluate(self.submission, abandoned)
+            return supervisor.evaluate(self.attempt, abandoned)
         except AbandonedError:
-            return _lost(self.submission)
+            return _lost(self.attempt)
         finally:
             timer = threading.Timer(_IDLE_SECONDS, _close, [supervisor])
             timer.daemon = True
-            with _pool.lock:
-                del _pool.busy[supervisor]
-                _pool.idle[supervisor] = (self.study, timer)
+            with _lock:
+                del _busy[supervisor]
+                _idle[supervisor] = (self.study, timer)
             timer.start()
 
 
 def _close(supervisor: Supervisor) -> None:
-    with _pool.lock:
-        entry = _pool.idle.pop(supervisor, None)
+    with _lock:
+        entry = _idle.pop(supervisor, None)
     if entry is not None:
         entry[1].cancel()
         supervisor.close()
@@ -218,7 +212,7 @@ def _close(supervisor: Supervisor) -> None:
 async def _close_idle(study: str) -> None:
     import asyncio
 
-    for supervisor, (owner, _) in _pool.idle.copy().items():
+    for supervisor, (owner, _) in _idle.copy().items():
         if owner == study:
             await asyncio.to_thread(_close, supervisor)
 
@@ -228,5 +222,5 @@ async def _await_end(keys: set[str]) -> None:
     import asyncio
 
     deadline = time.monotonic() + grace_seconds() + _CONNECT_SECONDS
-    while keys & set(_pool.busy.copy().values()) and time.monotonic() < deadline:
+    while keys & set(_busy.copy().values()) and time.monotonic() < deadline:
         await asyncio.sleep(POLL_SECONDS / 2)

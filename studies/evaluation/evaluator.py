@@ -21,7 +21,7 @@ from .draws import global_states
 from .family import grace_seconds
 from .local import Finished, LocalBackend
 from .packing import Job, pack
-from .records import Outcome, Submission, Task
+from .records import Attempt, Outcome, Task
 from .supervisor import POLL_SECONDS
 
 _log = logging.getLogger("hxopt.evaluation")
@@ -99,10 +99,10 @@ class Evaluator:
             seed=None if seed is None else int(seed),
             random_states=global_states(),
             timeout=None if timeout is None else float(timeout),
-            retries=int(retries),
             commands=frozenset(commands),
         )
-        self._under_way: dict[int, Submission] = {}
+        self._retries = int(retries)
+        self._under_way: dict[int, Attempt] = {}
         self._interrupted: set[int] = set()
         self._warnings = {""}
         self._errors: list[BaseException] = []
@@ -130,15 +130,11 @@ class Evaluator:
 
     def submit(self, task: Task) -> None:
         """Start a run without waiting for it. With no free slot, it waits for one."""
-        if task.model not in self._job.models:
-            raise KeyError(f"There is no model {task.model!r}.")
-        if task.id in self._under_way:
-            raise RuntimeError(f"Run {task.name} is already under way.")
         key = f"{task.id}-{uuid.uuid4().hex}"
         file = journal.journal_file(self._job.folder, key)
-        submission = Submission(key, task, file, task.id in self._interrupted)
-        self._under_way[task.id] = submission
-        self._backend.submit(submission)
+        attempt = Attempt(key, task, file, self._retries, task.id in self._interrupted)
+        self._under_way[task.id] = attempt
+        self._backend.submit(attempt)
 
     def poll(self, seconds: float) -> list[Outcome]:
         """Wait up to `seconds` for a run to end, and return all that have ended.
@@ -151,9 +147,9 @@ class Evaluator:
             left = 0 if outcomes or self._errors else max(deadline - time.monotonic(), 0)
             # Short waits, since Ctrl-C does not break a long one on Windows.
             with contextlib.suppress(queue.Empty):
-                submission, result = self._finished.get(timeout=min(left, POLL_SECONDS))
-                if self._under_way.get(submission.task.id) is submission:
-                    del self._under_way[submission.task.id]
+                attempt, result = self._finished.get(timeout=min(left, POLL_SECONDS))
+                if self._under_way.get(attempt.task.id) is attempt:
+                    del self._under_way[attempt.task.id]
                     if isinstance(result, Outcome):
                         outcomes.append(result)
                     else:
@@ -175,6 +171,6 @@ class Evaluator:
 
     def stop(self, task_id: int) -> None:
         """End one run and wait for its processes. It gives no outcome and no journal entry."""
-        if (submission := self._under_way.pop(task_id, None)) is not None:
-            self._backend.stop([submission])
-            journal.discard([submission.journal])
+        if (attempt := self._under_way.pop(task_id, None)) is not None:
+            self._backend.stop([attempt])
+            journal.discard([attempt.journal])

@@ -12,7 +12,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO
 
 from .records import Outcome
 
@@ -22,7 +22,6 @@ _WORTH_SYNCING_SECONDS = 0.5
 _VOID = ".void"
 
 _log = logging.getLogger("hxopt.evaluation")
-_T = TypeVar("_T")
 
 
 def journal_file(folder: str | Path, writer: str) -> Path:
@@ -74,7 +73,7 @@ def claim(path: Path) -> bool:
 def entries(path: Path) -> Iterator[Outcome]:
     """Yield the whole entries of one file."""
     try:
-        lines = _patiently(path.read_bytes).splitlines()
+        lines = _read_patiently(path).splitlines()
     except (FileNotFoundError, NotADirectoryError):
         return
     except OSError as error:
@@ -123,13 +122,13 @@ def discard(paths: list[Path]) -> None:
                 void.unlink()
 
 
-def _patiently(action: Callable[[], _T]) -> _T:
+def _read_patiently(path: Path) -> bytes:
     """Try again for a second: on Windows, virus scanners and backups lock new files briefly."""
     for _ in range(5):
         with contextlib.suppress(PermissionError):
-            return action()
+            return path.read_bytes()
         time.sleep(0.2)
-    return action()
+    return path.read_bytes()
 
 
 def _files(folder: str | Path) -> list[Path]:

@@ -8,21 +8,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from .packing import Job
-from .records import Outcome, Submission
+from .records import Attempt, Outcome
 from .supervisor import POLL_SECONDS, Supervisor, close_all
 
-Finished = queue.SimpleQueue[tuple[Submission, Outcome | BaseException]]
+Finished = queue.SimpleQueue[tuple[Attempt, Outcome | BaseException]]
 
 
 @dataclass
 class _Run:
-    submission: Submission
+    attempt: Attempt
     stopped: threading.Event = field(default_factory=threading.Event)
     busy: threading.Lock = field(default_factory=threading.Lock)
 
 
 class LocalBackend:
-    """Puts each submission on `finished` as it ends."""
+    """Puts each run on `finished` as it ends."""
 
     def __init__(self, job: Job, jobs: int, finished: Finished) -> None:
         self.slots = jobs
@@ -36,14 +36,14 @@ class LocalBackend:
         self._runs: dict[str, _Run] = {}
         self._threads: Iterable[None] | None = None
 
-    def submit(self, submission: Submission) -> None:
+    def submit(self, attempt: Attempt) -> None:
         if self._threads is None:
             from joblib import Parallel, delayed
 
             # With n_jobs=1 joblib would serve on the calling thread, which has to stay free.
             parallel = Parallel(max(2, self.slots), backend="threading", return_as="generator")
             self._threads = parallel(delayed(self._serve)() for _ in range(self.slots))
-        run = self._runs[submission.key] = _Run(submission)
+        run = self._runs[attempt.key] = _Run(attempt)
         self._waiting.put(run)
 
     def _serve(self) -> None:
@@ -52,18 +52,18 @@ class LocalBackend:
             with run.busy:
                 supervisor = self._idle.get()
                 try:
-                    result = supervisor.evaluate(run.submission, run.stopped.is_set)
+                    result = supervisor.evaluate(run.attempt, run.stopped.is_set)
                 except BaseException as error:
                     result = error
                 self._idle.put(supervisor)
-            del self._runs[run.submission.key]
-            self._finished.put((run.submission, result))
+            del self._runs[run.attempt.key]
+            self._finished.put((run.attempt, result))
 
     def watch(self) -> None:
         """Do nothing: the slots of this machine never go away."""
 
-    def stop(self, submissions: list[Submission]) -> None:
-        runs = [run for each in submissions if (run := self._runs.get(each.key))]
+    def stop(self, attempts: list[Attempt]) -> None:
+        runs = [run for each in attempts if (run := self._runs.get(each.key))]
         for run in runs:
             run.stopped.set()
         for run in runs:

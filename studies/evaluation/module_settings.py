@@ -18,7 +18,7 @@ from typing import Any
 from .fingerprints.sources import is_users_module, nested_code
 from .fingerprints.walk import walk
 from .records import EvaluationError
-from .tree import MARK, ProcessTree, python_calling
+from .tree import ProcessTree, read_replies, write_reply
 
 _Parts = dict[str, str]  # by the module's name and the label within it, such as "corr:C"
 
@@ -97,14 +97,13 @@ def _differences(one: _Parts, other: _Parts) -> set[str]:
 
 
 def _import_afresh(request: list[Any]) -> _Parts | None:
-    tree = ProcessTree(python_calling(__name__), dict(os.environ))
+    tree = ProcessTree(__name__, dict(os.environ))
     pipes: Any = tree.process
     try:
         with pipes.stdin:
             pipes.stdin.write(json.dumps(request, default=str).encode("ascii"))
         with pipes.stdout:
-            reply = next((line for line in pipes.stdout if MARK in line), None)
-        return reply and json.loads(reply.partition(MARK)[2])
+            return next(read_replies(pipes.stdout), None)
     finally:
         tree.end()
 
@@ -113,7 +112,6 @@ def main() -> None:
     """Answer `_import_afresh`, in the process that it has started."""
     sys.path[:], modules, names = json.load(sys.stdin)
     with contextlib.suppress(BaseException):
-        reply = json.dumps(_describe(modules, names)).encode("ascii")
+        parts = _describe(modules, names)
         sys.stdout.flush()
-        sys.stdout.buffer.write(MARK + reply + b"\n")
-        sys.stdout.flush()
+        write_reply(sys.stdout.buffer, parts)

@@ -45,7 +45,6 @@ class Job:
     seed: int | None
     random_states: dict[str, Any]
     timeout: float | None
-    retries: int
     commands: frozenset[str]  # the keys of the models that are Commands
 
 

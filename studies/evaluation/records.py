@@ -66,11 +66,16 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Attempt:
-    """One try at a task, with what the earlier tries cost and said."""
+    """One try at a task, with what the earlier tries cost and said.
 
+    A back end is handed the first. `key` tells it from other submissions of the same task.
+    """
+
+    key: str
     task: Task
     journal: Path
     retries: int
+    was_interrupted: bool
     errors: tuple[str, ...] = ()
     seconds: float = 0.0
     started: float | None = None
@@ -103,16 +108,6 @@ class Attempt:
 
     def _stands(self, status: str, missing: tuple[str, ...]) -> bool:
         return status in ("ok", "interrupted") or bool(missing) or len(self.errors) >= self.retries
-
-
-@dataclass(frozen=True)
-class Submission:
-    """A task as handed to a back end. `key` tells it from other submissions of the same task."""
-
-    key: str
-    task: Task
-    journal: Path
-    was_interrupted: bool = False
 
 
 def run_folder(folder: Path, task: Task) -> Path:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import subprocess
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from . import slurm
 from .family import TERMINATED
@@ -17,21 +17,12 @@ from .stopping import Watch
 _LAUNCHERS = ("srun", "mpirun", "mpiexec")
 
 
-def run_step(
-    args: Sequence[str] | str,
-    *,
-    cwd: Path,
-    env: Mapping[str, str],
-    stdout: IO[Any],
-    stderr: IO[Any],
-) -> int:
+def run_step(args: Sequence[str] | str, cwd: Path, **options: Any) -> int:
     """Run a program in the run's folder `cwd`, and return its exit status."""
     watch = Watch.current  # None in a trial run, outside a worker
     words, started = [args] if isinstance(args, str) else args, time.time()
     try:
-        code = subprocess.call(
-            args, cwd=cwd, env=env, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
-        )
+        code = subprocess.call(args, cwd=cwd, stdin=subprocess.DEVNULL, **options)
     except KeyboardInterrupt:
         if slurm.is_set_up(words[:1]):
             slurm.cancel(cwd, seconds=0)

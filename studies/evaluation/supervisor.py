@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import math
 import os
 import pickle
@@ -20,8 +19,8 @@ from .answers import describe_exit
 from .command.run_folder import log_tail, set_aside
 from .family import LINGER_SECONDS, STOPPED_FROM_OUTSIDE, TERMINATED
 from .packing import Job
-from .records import Attempt, EvaluationError, InterruptedRunError, Outcome, Submission, run_folder
-from .tree import MARK, ProcessTree, python_calling, vacate
+from .records import Attempt, EvaluationError, InterruptedRunError, Outcome, run_folder
+from .tree import ProcessTree, read_replies, vacate
 from .worker import EXHAUSTED
 
 POLL_SECONDS = 0.1
@@ -50,14 +49,13 @@ class Supervisor:
         self._sharing = sharing
         self._channel: _Channel | None = None
 
-    def evaluate(self, submission: Submission, abandoned: Callable[[], bool]) -> Outcome:
+    def evaluate(self, attempt: Attempt, abandoned: Callable[[], bool]) -> Outcome:
         """Try a task until its outcome stands, or until `abandoned()` turns true."""
         if abandoned():
             raise AbandonedError
-        attempt = Attempt(submission.task, submission.journal, self._job.retries)
         try:
             while not abandoned():
-                outcome = self._try(attempt, submission.was_interrupted, abandoned)
+                outcome = self._try(attempt, abandoned)
                 following = attempt.following(outcome)
                 if following is None:
                     return outcome
@@ -97,19 +95,15 @@ class Supervisor:
             )
         return channel
 
-    def _try(
-        self, attempt: Attempt, was_interrupted: bool, abandoned: Callable[[], bool]
-    ) -> Outcome:
+    def _try(self, attempt: Attempt, abandoned: Callable[[], bool]) -> Outcome:
         job, channel = self._job, self._ready(abandoned)
-        is_command, folder = (
-            attempt.task.model in job.commands,
-            run_folder(job.folder, attempt.task),
-        )
+        is_command = attempt.task.model in job.commands
+        folder = run_folder(job.folder, attempt.task)
         if is_command:
             vacate(folder, abandoned)
         if abandoned():
             raise AbandonedError
-        if is_command and not (attempt.errors or was_interrupted):
+        if is_command and not (attempt.errors or attempt.was_interrupted):
             set_aside(folder, job.folder / "earlier-runs")
         channel.tree.announce(folder)
         start = time.monotonic()
@@ -130,11 +124,11 @@ class Supervisor:
         if "late" in reply:
             status, error = "timeout", f"The run was ended at its timeout of {job.timeout:g} s."
         else:
-            status, error = _explain_end(channel, "terminated" in reply, was_interrupted)
+            status, error = _explain_end(channel, "terminated" in reply, attempt.was_interrupted)
         self._end()
         is_exhausted = status == "failed" and channel.tree.end() in (EXHAUSTED, _KILLED)
         if is_exhausted and channel.is_used and not is_command:
-            return self._try(attempt, was_interrupted, abandoned)  # earlier runs may have leaked
+            return self._try(attempt, abandoned)  # earlier runs may have leaked
         if is_command and status != "interrupted":
             error += log_tail(folder)
         outcome = attempt.conclude(status, error, seconds)
@@ -175,7 +169,7 @@ class _Channel:
     """A worker and its pipes. A thread reads, as Windows cannot wait on a pipe with a limit."""
 
     def __init__(self, environment: dict[str, str]) -> None:
-        self.tree = ProcessTree(python_calling("studies.evaluation.worker"), environment)
+        self.tree = ProcessTree("studies.evaluation.worker", environment)
         self.is_used = False
         self._requests: Any = self.tree.process.stdin
         self._replies: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
@@ -183,9 +177,8 @@ class _Channel:
 
     def _listen(self, pipe: Any) -> None:
         with pipe, contextlib.suppress(OSError, ValueError):
-            for line in pipe:
-                if MARK in line:
-                    self._replies.put(json.loads(line.partition(MARK)[2]))
+            for reply in read_replies(pipe):
+                self._replies.put(reply)
         self._replies.put({"ended": True})
 
     def send(self, request: object) -> None:

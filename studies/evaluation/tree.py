@@ -9,28 +9,34 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from . import family, slurm
 
 # In the environment of every process of a tree.
 _VARIABLE = "HXOPT_WORKER"
 # Tells a program's replies from whatever else it prints.
-MARK = b"\x02hxopt "
+_MARK = b"\x02hxopt "
 
 
-def python_calling(module: str) -> list[str]:
-    """Return the program that calls `main` of one of our modules, installed or not."""
-    code = f"import sys; sys.path.insert(0, sys.argv.pop(1)); from {module} import main; main()"
-    return [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])]
+def write_reply(pipe: IO[bytes], reply: object) -> None:
+    pipe.write(_MARK + json.dumps(reply).encode("ascii") + b"\n")
+    pipe.flush()
+
+
+def read_replies(pipe: IO[bytes]) -> Iterator[Any]:
+    return (json.loads(line.partition(_MARK)[2]) for line in pipe if _MARK in line)
 
 
 class ProcessTree:
-    """Starts `program` under a keeper, with pipes to its standard input and output."""
+    """Calls `main` of one of our modules under a keeper, with pipes to its input and output."""
 
-    def __init__(self, program: list[str], environment: dict[str, str]) -> None:
+    def __init__(self, module: str, environment: dict[str, str]) -> None:
+        # hxopt need not be installed.
+        code = f"import sys; sys.path.insert(0, sys.argv.pop(1)); from {module} import main; main()"
+        program = [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])]
         self._lock = threading.Lock()
         theirs, ours = os.pipe()
         # We keep the reading end too, so that a write can never raise SIGPIPE.

@@ -6,7 +6,6 @@ import contextlib
 import errno
 import faulthandler
 import itertools
-import json
 import os
 import pickle
 import signal
@@ -32,7 +31,7 @@ from .records import (
     run_folder,
 )
 from .stopping import Watch
-from .tree import MARK
+from .tree import write_reply
 
 # The exit status of a worker that ran out of memory or files, which earlier runs may have leaked.
 EXHAUSTED = 214
@@ -51,8 +50,7 @@ def main() -> None:
         with contextlib.suppress(Exception):
             sys.stderr.flush()
         with contextlib.suppress(OSError):  # a dead study shows at the next request
-            replies.write(MARK + json.dumps(message).encode("ascii") + b"\n")
-            replies.flush()
+            write_reply(replies, message)
 
     with contextlib.suppress(EOFError):
         sys.path[:], job = pickle.load(requests)

@@ -117,7 +117,7 @@ class StepList:
         line = programs.command_line(program, arguments)
         with (folder / STDOUT).open("ab") as out, (folder / STDERR).open("ab") as err:
             try:
-                code = run_step(line, cwd=folder, env=env, stdout=out, stderr=err)
+                code = run_step(line, folder, env=env, stdout=out, stderr=err)
             except OSError as error:
                 raise SolverError(
                     f"{PurePath(name).name} could not be started ({error.strerror}). "
