@@ -2,7 +2,6 @@
 
 import codecs
 import dataclasses
-import io
 import json
 import linecache
 import re
@@ -15,8 +14,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hxopt.errors import InputError
-from hxopt.names import require_known, suggestion
+from hxopt.names import suggestion
 from studies.cli.arguments import TABLE_FLAGS
+from studies.cli.values import design, listed, number, pairs
 from studies.examples import copy_example, example_files, summary
 
 if TYPE_CHECKING:
@@ -45,11 +45,8 @@ def run(arguments: Namespace) -> None:
     from studies.engine import Engine
     from studies.specification import specify
 
-    study = (
-        dataclasses.replace(study, **changes)
-        if (changes := _changes(arguments, study.space))
-        else study
-    )
+    if changes := _changes(arguments, study.space):
+        study = dataclasses.replace(study, **changes)
     workers = {name: getattr(arguments, name) for name in ("jobs", "timeout", "retries")}
     workers["client"] = arguments.scheduler
     options = running.Options(
@@ -63,8 +60,6 @@ def run(arguments: Namespace) -> None:
 
 def _changes(arguments: Namespace, space: "Space") -> dict[str, Any]:
     """The flags that stand in for arguments of the study."""
-    from studies.cli.values import listed, number, pairs
-
     changes: dict[str, Any] = {} if arguments.budget is None else {"budget": arguments.budget}
     if noise := arguments.noise:
         given = pairs(noise, "--noise") if noise != ["0"] else {"": "0"}
@@ -78,28 +73,14 @@ def _changes(arguments: Namespace, space: "Space") -> dict[str, Any]:
     if arguments.free_ties:
         changes["keep_ties"] = False
     if arguments.earlier:
-        changes["earlier"] = _values(arguments.earlier, "--earlier", space)
+        changes["earlier"] = design(arguments.earlier, "--earlier", space)
     if values := listed(arguments.failure_value):
         changes["failure_values"] = [number(text, "--failure-value") for text in values]
     return changes
 
 
 def _number_or_name(text: str) -> float | str:
-    from studies.cli.values import number
-
     return number(text, "--noise") if re.fullmatch(r"[-+.,\d][-+.,\deE]*", text) else text
-
-
-def _values(flags: list[str] | None, flag: str, space: "Space") -> dict[str, Any]:
-    """Values of variables, typed as NAME=VALUE."""
-    from studies.cli.values import number, pairs
-
-    given = pairs(flags, flag, space.names)
-    require_known(given, space.names, flag)
-    return {
-        name: text if space.variables[name].is_text else number(text, flag)
-        for name, text in given.items()
-    }
 
 
 def examples(arguments: Namespace) -> None:
@@ -128,29 +109,22 @@ def status(arguments: Namespace) -> None:
 def ask(arguments: Namespace) -> None:
     from studies import by_hand
     from studies.engine import Engine
-    from studies.export.text import write_csv
     from studies.specification import specify
 
     if arguments.to and Path(arguments.to).exists():
         raise InputError(f"{arguments.to} exists and may hold results. Choose another name.")
     folder, study = _folder_and_study(arguments)
-    with (
-        Engine.open(folder, *specify(study, True))
-        if study
-        else Engine.reopen(folder, False) as engine
-    ):
+    engine = Engine.open(folder, *specify(study, True)) if study else Engine.reopen(folder, False)
+    with engine:
         problem = engine.problem
-        sheet = by_hand.ask(engine, arguments.n, _values(arguments.fixed, "--fixed", problem.space))
+        sheet = by_hand.ask(engine, arguments.n, design(arguments.fixed, "--fixed", problem.space))
     errors = [problem.split(column)[0] for column in problem.noise_columns.values()]
     sheet = sheet.assign(**dict.fromkeys([*problem.run_outputs(), *errors], ""))
     units = problem.units
     sheet.columns = [f"{name} [{units[name]}]" if name in units else name for name in sheet.columns]
+    _write_csv(sheet, arguments.to)
     if arguments.to:
-        write_csv(sheet, Path(arguments.to))
         print(f"Wrote {len(sheet)} runs to {arguments.to}. Fill in the outputs, then `hxopt tell`.")
-    else:
-        write_csv(sheet, text := io.StringIO(newline=""))
-        _print_file(text.getvalue())
 
 
 def tell(arguments: Namespace) -> None:
@@ -172,7 +146,6 @@ def include(arguments: Namespace) -> None:
 
 
 def _edit(arguments: Namespace, done: str, edit: Callable[[Any, list[str]], None]) -> None:
-    from studies.cli.values import listed
     from studies.engine import Engine
     from studies.result import result_of
 
@@ -186,7 +159,6 @@ def _edit(arguments: Namespace, done: str, edit: Callable[[Any, list[str]], None
 
 
 def export(arguments: Namespace) -> None:
-    from studies.cli.values import pairs
     from studies.result import load
 
     if arguments.surfaces is not None:
@@ -199,9 +171,7 @@ def export(arguments: Namespace) -> None:
     files = load(arguments.folder).export(
         arguments.format,
         arguments.to,
-        which
-        if which in ("candidates", "front", "verified")
-        else [each.strip() for each in which.split(",")],
+        which if which in ("candidates", "front", "verified") else listed([which]),
         names=pairs(arguments.name, "--name") or None,
         fixed=pairs(arguments.fixed, "--fixed") or None,
         geometry=arguments.geometry and _defined_in(Path(arguments.geometry), "geometry"),
@@ -228,25 +198,19 @@ def _export_surfaces(arguments: Namespace) -> None:
 
 
 def predict(arguments: Namespace) -> None:
-    from studies.cli.prediction import rated, write_table
-    from studies.export.text import write_csv
+    from studies.cli.prediction import rated, write_workbook
     from studies.result import load
 
-    source = Path(arguments.table)
-    if (
-        arguments.to
-        and Path(arguments.to).exists()
-        and source.exists()
-        and source.samefile(arguments.to)
-    ):
+    source, target = Path(arguments.table), arguments.to and Path(arguments.to)
+    if target and target.exists() and source.exists() and source.samefile(target):
         raise InputError(f"{arguments.to} is the table of designs. Give --to another name.")
     table = rated(load(arguments.folder)._findings, _read(source, arguments))
-    if arguments.to:
-        write_table(table, Path(arguments.to))
-        print(f"Wrote {arguments.to}")
+    if target and target.suffix.lower() != ".csv":
+        write_workbook(table, target)
     else:
-        write_csv(table, text := io.StringIO(newline=""))
-        _print_file(text.getvalue())
+        _write_csv(table, arguments.to)
+    if target:
+        print(f"Wrote {arguments.to}")
 
 
 def _present(result: "Result") -> None:
@@ -258,8 +222,13 @@ def _present(result: "Result") -> None:
         print(f"\nWrote {' and '.join(map(str, written))}")
 
 
-def _print_file(text: str) -> None:
-    """Print text that is meant for `> file`, so that every letter arrives there."""
+def _write_csv(table: Any, to: str | None) -> None:
+    """Write a file, or else print for `> file`, so that every letter arrives there."""
+    from studies.export.text import csv_text, table_rows, write_csv
+
+    if to:
+        return write_csv(table, Path(to))
+    text = csv_text(table_rows(table), end="\n")
     if sys.stdout.isatty() or text.isascii() or not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(text)
     else:  # a Windows pipe's code page lacks many letters; the mark tells Excel the encoding
@@ -268,8 +237,6 @@ def _print_file(text: str) -> None:
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:
-    from studies.cli.values import listed
-
     given = {name: getattr(arguments, name) for name in ("sheet", "decimal", "encoding", "names")}
     return given | {"ignore": listed(arguments.ignore)}
 
@@ -299,7 +266,6 @@ def _folder_and_study(arguments: Namespace) -> tuple[Path, "Study | None"]:
 
 
 def _study(source: str) -> "Study":
-    from hxopt.names import suggestion
     from studies.study import Study
 
     file = example_files().get(source, Path(source))
@@ -312,11 +278,8 @@ def _study(source: str) -> "Study":
     if not isinstance(study, Study):
         raise InputError(f"`study` in {file} must be a Study, not a {type(study).__name__}.")
     # A table named in the file may lie beside it.
-    if (
-        isinstance(data := study.data, str | Path)
-        and not Path(data).exists()
-        and (file.parent / data).exists()
-    ):
+    data = study.data
+    if isinstance(data, str | Path) and not Path(data).exists() and (file.parent / data).exists():
         return dataclasses.replace(study, data=file.parent / data)
     return study
 

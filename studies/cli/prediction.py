@@ -11,7 +11,7 @@ from hxopt.errors import InputError
 from optim.goals import broken_constraints
 from studies.analysis.findings import Findings
 from studies.export.files import write_files
-from studies.export.text import table_rows, write_csv
+from studies.export.text import table_rows
 from studies.export.workbooks import _add_sheet, _book, _saved
 from studies.problem.problem import free_name
 
@@ -41,9 +41,7 @@ def rated(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns | {free_name(k, columns): v for k, v in added.items()})
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    if path.suffix.lower() == ".csv":
-        return write_csv(table, path)
+def write_workbook(table: pd.DataFrame, path: Path) -> None:
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"Give --to a file name that ends in .csv or .xlsx; got {path}.")
     _add_sheet(book := _book(), "Predictions", table_rows(table))

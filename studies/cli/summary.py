@@ -12,7 +12,9 @@ from studies.analysis.findings import Findings
 from studies.modelling.propagation import HIGH, LOW
 from studies.problem.uncertain import RELIABILITY
 
-_WIDTH = 100
+_BULLET = textwrap.TextWrapper(
+    100, initial_indent="- ", subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+)
 
 
 def summary_text(result: Findings) -> str:
@@ -32,18 +34,7 @@ def summary_text(result: Findings) -> str:
     if len(result.candidates):
         parts.append(f"Candidates\n{_candidates(result)}")
     if result.notes:
-        notes = (
-            textwrap.fill(
-                note,
-                _WIDTH,
-                initial_indent="- ",
-                subsequent_indent="  ",
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-            for note in result.notes
-        )
-        parts.append("\n".join(["Notes", *notes]))
+        parts.append("\n".join(["Notes", *map(_BULLET.fill, result.notes)]))
     return "\n\n".join(parts)
 
 

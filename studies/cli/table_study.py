@@ -14,7 +14,7 @@ from doe.expressions import quote_names
 from doe.variables import Variable
 from hxopt.errors import InputError
 from hxopt.names import require_known
-from studies.cli.values import listed, number, pairs
+from studies.cli.values import design, listed, number, pairs
 from studies.study import Study
 from studies.tables import match_columns
 from studies.tables.cells import parse_number
@@ -30,9 +30,8 @@ def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
         )
     table = match_columns(table, inputs)
     known = [*inputs, *table.columns]
-    bounds, steps, baseline, earlier = (
-        pairs(getattr(flags, flag), f"--{flag}", inputs)
-        for flag in ("bounds", "step", "baseline", "earlier")
+    bounds, steps, earlier = (
+        pairs(getattr(flags, flag), f"--{flag}", inputs) for flag in ("bounds", "step", "earlier")
     )
     require_known(earlier, inputs, "--earlier")
     for each, text in earlier.items():
@@ -42,8 +41,8 @@ def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
         else:
             table[each] = column.astype(object).where(column.notna(), text)
     require_columns(table, inputs)
-    for flag, given in (("--bounds", bounds), ("--step", steps), ("--baseline", baseline)):
-        require_known(given, inputs, flag)
+    require_known(bounds, inputs, "--bounds")
+    require_known(steps, inputs, "--step")
     units = table.attrs.get("units", {})
     variables = {}
     for each in inputs:
@@ -53,18 +52,16 @@ def study_from_table(name: str, table: pd.DataFrame, flags: Namespace) -> Study:
             )
         except InputError as error:
             raise InputError(f"Input {each}: {error}") from None
+    space = Space(variables, [quote_names(rule, inputs) for rule in flags.rule or ()])
     return Study(
         name,
-        Space(variables, [quote_names(rule, inputs) for rule in flags.rule or ()]),
+        space,
         data=table,
         derived=pairs(flags.derived, "--derived"),
         maximize=listed(flags.maximize, known),
         minimize=listed(flags.minimize, known),
         constraints=flags.constraint or (),
-        baseline={
-            k: v if variables[k].is_text else number(v, "--baseline") for k, v in baseline.items()
-        }
-        or None,
+        baseline=design(flags.baseline, "--baseline", space) or None,
         seed=flags.seed or 0,
     )
 

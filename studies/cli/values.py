@@ -3,8 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from hxopt.errors import InputError
+from hxopt.names import require_known
+
+if TYPE_CHECKING:
+    from doe import Space
 
 _QUOTED = re.compile(r"""(?<![^,])\s*(["'`])((?:(?!\1).)+)\1\s*(?![^,=])""")
 _KEPT = "\0"  # stands for a comma within a name; no flag can hold it
@@ -27,6 +32,16 @@ def pairs(texts: list[str] | None, flag: str, known: Iterable[str] = ()) -> dict
                 raise InputError(f"{flag} takes NAME=VALUE; got {name + equals + value!r}.")
             found[name.strip()] = value.strip()
     return found
+
+
+def design(texts: list[str] | None, flag: str, space: "Space") -> dict[str, float | str]:
+    """Values of variables, typed as NAME=VALUE."""
+    given = pairs(texts, flag, space.names)
+    require_known(given, space.names, flag)
+    return {
+        name: text if space.variables[name].is_text else number(text, flag)
+        for name, text in given.items()
+    }
 
 
 def _protected(text: str, known: Iterable[str]) -> str:
