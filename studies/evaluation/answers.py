@@ -1,7 +1,5 @@
 """What a model returned or raised, put as numbers and plain words."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import re

@@ -1,7 +1,5 @@
 """Runs on a Dask cluster. A Dask thread supervises a worker process, just as a local one does."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import threading

@@ -4,8 +4,6 @@ Each worker, and each resumed study, starts with a copy of the model's generator
 state. So every attempt seeds them again, from that first state and from the run's id.
 """
 
-from __future__ import annotations
-
 import gc
 import hashlib
 import importlib

@@ -3,8 +3,6 @@
 Each submission of a run has a file of JSON lines, which is closed before its outcome is reported.
 """
 
-from __future__ import annotations
-
 import contextlib
 import json
 import logging

@@ -1,7 +1,5 @@
 """Runs on this machine: joblib threads, each of which supervises one worker process."""
 
-from __future__ import annotations
-
 import queue
 import threading
 from collections.abc import Iterable

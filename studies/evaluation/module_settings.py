@@ -4,8 +4,6 @@ A script may have set one of their variables, or a file may have been edited sin
 a fresh import can tell, so a process is started for one.
 """
 
-from __future__ import annotations
-
 import contextlib
 import importlib
 import json

@@ -1,7 +1,5 @@
 """A model and its settings, packed for another process."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import gc

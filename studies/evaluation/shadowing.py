@@ -1,7 +1,5 @@
 """A user's module with the name of one of hxopt's packages, such as thermal.py."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable
 from pathlib import Path

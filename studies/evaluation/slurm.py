@@ -5,8 +5,6 @@ may `sbatch --wait` for a cancelled job. So SLURM is asked. It records the sessi
 each job, and each worker has a session of its own, so jobs are found however they were submitted.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

@@ -1,7 +1,5 @@
 """One program of a Command, run so that an end from outside is not taken for a result."""
 
-from __future__ import annotations
-
 import subprocess
 import time
 from collections.abc import Sequence

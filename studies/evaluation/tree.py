@@ -1,7 +1,5 @@
 """A process whose descendants all end with it, and which ends when this process dies."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import json

@@ -1,7 +1,5 @@
 """The process that runs the model. Pickled requests come in, and lines of JSON go out."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import faulthandler

@@ -1,7 +1,5 @@
 """What one cell says: a number, a failure, or a word."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """From cells to typed columns, settling what points and commas mean."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Rows of cells as they stand in a file, before anything is known of their meaning."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterator

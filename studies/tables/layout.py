@@ -1,7 +1,5 @@
 """Finding the header, the units and the runs among a file's rows."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections import Counter

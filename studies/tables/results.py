@@ -1,7 +1,5 @@
 """The result file of one run of a solver. Workers import this, so it loads no numpy or pandas."""
 
-from __future__ import annotations
-
 import csv
 import itertools
 import math

@@ -3,8 +3,6 @@
 Each is turned into a plain grid: one row of labels above the rows of numbers.
 """
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Callable, Iterator

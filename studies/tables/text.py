@@ -1,7 +1,5 @@
 """Text files: their encoding and their separator."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import itertools

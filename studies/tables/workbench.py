@@ -1,7 +1,5 @@
 """Design points of Ansys Workbench, whose names and units stand only in comments."""
 
-from __future__ import annotations
-
 import re
 
 from .grid import Block, Grid, Row, TableError

@@ -1,7 +1,5 @@
 """The sheets of an xlsx workbook."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import itertools

@@ -1,7 +1,5 @@
 """The files that a solver starts from."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os

@@ -1,7 +1,5 @@
 """`expect` and `reject`: telling a converged run from one that only ended."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable

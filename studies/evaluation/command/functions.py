@@ -1,7 +1,5 @@
 """Python functions in a Command: steps and readers, which take the folder and maybe the design."""
 
-from __future__ import annotations
-
 import contextlib
 import inspect
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """A Command's `outputs`: where each result is found in a finished run."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import os

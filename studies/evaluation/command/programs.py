@@ -1,7 +1,5 @@
 """Finding the programs of a Command, and the command line that starts one on this system."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

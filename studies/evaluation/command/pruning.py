@@ -1,7 +1,5 @@
 """`keep`: deleting what a good run need not leave on disk."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import glob

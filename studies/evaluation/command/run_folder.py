@@ -1,7 +1,5 @@
 """A run's folder: emptying it, what is known of its run, and finding the solver's files in it."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import json

@@ -1,7 +1,5 @@
 """Numbers in a solver's files: in JSON, in tables or in free text."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections import deque

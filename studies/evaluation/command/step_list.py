@@ -1,7 +1,5 @@
 """A Command's `args`: programs and Python functions that run in turn."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping

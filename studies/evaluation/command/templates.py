@@ -5,8 +5,6 @@ Single braces, dollars and percent signs belong to the solver, and are left alon
 imported late.
 """
 
-from __future__ import annotations
-
 import codecs
 import functools
 import math

@@ -1,7 +1,5 @@
 """A model's fingerprint, and what has changed since one was stored."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -5,8 +5,6 @@ are matched by their last name: `CACHE`, `self.CACHE` and `store["CACHE"]` count
 toward a setting.
 """
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Iterator, Mapping
 from types import FunctionType

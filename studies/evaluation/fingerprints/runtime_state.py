@@ -1,7 +1,5 @@
 """Which of a model's variables it writes to as it runs: counters, logs and caches."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import inspect

@@ -1,7 +1,5 @@
 """The user's own code: telling it from libraries, and reducing it to what it does."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import dis
