@@ -15,6 +15,7 @@ _QUALIFIER = re.compile(
     r"(?:in|out)(?:let)?|ein|aus|hot|cold|min|max|mean|avg|std|left|right|top|bottom|before|after",
     re.I,
 )
+_VECTOR = re.compile(r"\([-+.\deE()]+ [-+.\deE() ]+\)")  # in brackets, but no unit
 _SUMMARY = re.compile(r"(?:totals?|sum|average|mean):?", re.I)
 
 
@@ -38,7 +39,7 @@ def count_numbers(row: Row) -> int:
 
 def is_units(row: Row) -> bool:
     texts = [str(cell) for cell in row.filled if str(cell) != "1"]
-    if not texts or any(parse_number(text) for text in texts):
+    if not texts or any(parse_number(text) or _VECTOR.fullmatch(text) for text in texts):
         return False
     if any(_QUALIFIER.fullmatch(text) and not is_unit(text) for text in texts):
         return False  # beside "out", "in" is no inch
@@ -99,6 +100,7 @@ def find_header(grid: Grid) -> Row | None:
     comments = [
         _uncomment(row, grid) for row in rows if first and row.line < first.line and is_comment(row)
     ]
+    comments = [row for row in comments if ":" not in row.cells]  # as in "dragDir : (1 0 0)"
     wide = [
         row
         for row in comments

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from .cells import is_word, parse_number
-from .grid import Grid, Row, check_size, numbered_lines, tidy
+from .grid import Grid, Row, TableError, check_size, numbered_lines, tidy
 from .layout import HEADER_WITHIN, is_units
 
 Line: TypeAlias = tuple[int, str]
@@ -18,13 +18,14 @@ Nested: TypeAlias = "str | list[Nested]"
 _FLUENT_HEADER = re.compile(r'\((?:labels )?\s*((?:"[^"]*"\s*)+)\)')
 _FLUENT_OTHER = re.compile(r'"|\(title |\(\(xy/key/label |\)$')
 _DAKOTA_HEADER = re.compile(r"%\s*\w+_(?:id|iter|no)\s", re.I)
-_COMSOL_PREAMBLE = re.compile(r'"?%\s*(?:Model|Version|Date|Table|Dimension|Length unit)[,:;\t]')
+_COMSOL_PREAMBLE = re.compile(r'"?%\s*(?:Model|Version|Date|Table|Dimension|Length unit)"?[,:;\t]')
 _BRACKETS = r"\((?:[^()]|\([^()]*\))*\)"
 # A label runs up to its unit, and perhaps on through ", Point: 3" or "@ t=1".
 _COMSOL_LABEL = re.compile(
     rf"\S.*? {_BRACKETS}(?:, Point: (?:{_BRACKETS}|\d+)| @ \S+(?:[,;] \S+=\S+)*)?(?= |$)|\S.*"
 )
 _FOAM_VALUE = r"[^\s()]+(?:\([^\s()]+\))?"  # a number, or a field such as mag(U)
+_FOAM_LABEL = re.compile(rf"(?:{_BRACKETS}|[^\s(#])+")
 _COMPONENTS = {
     3: ["x", "y", "z"],
     6: ["xx", "xy", "xz", "yy", "yz", "zz"],
@@ -153,6 +154,33 @@ def _openfoam(top: list[str], lines: Iterator[Line]) -> tuple[list[Row], str] | 
     return (rows, " ") if rows else None
 
 
+def check_time_headers(text: str, source: str) -> None:
+    """Refuse a `# Time ...` that fits no row, or another comment would give the columns' names."""
+    unmet: dict[str, int] = {}
+    met, header, line_of_header = {""}, "", 0
+    for number, line in _lines(text) if text.startswith("#") else ():
+        if line.startswith("#"):
+            found = re.fullmatch(r"#\s*(Time\s.+)", line)
+            header, line_of_header = found[1] if found else "", number
+        elif header not in met and _may_name(header, line):
+            met.add(header)
+        else:
+            unmet.setdefault(header, line_of_header)
+    if lines := [number for header, number in unmet.items() if header not in met]:
+        raise TableError(
+            f"{source}, line {lines[0]}, does not have one name for each value below it. "
+            "Correct it, or give the columns' names with names= (--names)."
+        )
+
+
+def _may_name(header: str, row: str) -> bool:
+    if not re.fullmatch(r"[-+.\deE()\s]+", row) or 0 < row.count("\t") <= header.count("\t"):
+        return True  # words and empty cells cannot be counted so
+    with_units = re.findall(r'"[^"]*"|\S+(?: [\[(][^\])]*[\])])?', header)
+    ways = (_FOAM_LABEL.findall(header), re.split(r"\s{2,}|\t", header), with_units)
+    return len(_nested(row)) in map(len, ways)
+
+
 def _openfoam_labels(comments: list[str], first_row: str) -> list[str]:
     if not re.match(r"Time(\s|$)", comments[-1]):
         return []
@@ -162,7 +190,7 @@ def _openfoam_labels(comments: list[str], first_row: str) -> list[str]:
         labels = ["Time", *(f"probe_{probe}" for probe in probes)]
     # Some mix tabs with spaces, and put a # before each name.
     elif "(" in first_row or re.match(r"\S+ +\S", first_row):
-        labels = re.findall(rf"(?:{_BRACKETS}|[^\s(#])+", comments[-1])
+        labels = _FOAM_LABEL.findall(comments[-1])
     else:
         return []
     if len(labels) != len(values) or is_word(str(values[0])):

@@ -11,7 +11,7 @@ from typing import Any
 from .cells import parse_number
 from .grid import Cell, Grid, Row, TableError, check_size, numbered_lines, tidy
 from .layout import HEADER_WITHIN, find_header, is_comment
-from .solvers import solver_grid
+from .solvers import check_time_headers, solver_grid
 from .workbench import is_workbench
 
 _MARKS = (
@@ -39,6 +39,8 @@ def split_text(text: str, source: str, width: int | None = None) -> Grid:
     # Spreadsheets export the empty rows of a whole sheet as lines of separators.
     text = text[: text.find("\n", len(text.rstrip(",;\t \n"))) + 1 or None]
     check_size(source, rows=text.count("\n"))
+    if width is None:
+        check_time_headers(text, source)
     grid = solver_grid(text, source) or _separated(text, source, width)
     grid.is_unfinished = not text.endswith("\n")
     return grid

@@ -79,6 +79,10 @@ LAYOUTS = {
         "sep=,\nRuns,\n" + COMSOL_CSV + "% V (m/s),n\n2,3\n",
         {"V": 2, "n": 3},
     ),
+    "COMSOL with every cell quoted": (
+        '"% Model","hx.mph"\n"% Table","Table 1"\n"% V (m/s)","dP (Pa)"\n"2","35.2"\n',
+        {"V": 2, "dP": 35.2},
+    ),
     "Octave with units": ("% d heat\n% mm kW\n1 2\n", {"d": 1, "heat": 2}),
     "full-width brackets": ("V（m/s）,Q［W］\n1,2\n", {"V": 1, "Q": 2}),
     "COMSOL without a preamble": ("% V (m/s),dP (Pa)\n2,35.2\n", {"V": 2, "dP": 35.2}),
@@ -198,6 +202,41 @@ def test_names_can_be_given(read, content):
     assert table.attrs["units"] == {"Q": "W"}
     assert table.attrs["lines"][-1] == content.count("\n")
     assert ("notes" in table.attrs) == content.startswith(("1 2 3", "0,1,2"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# Force and moment coefficients\n# Time\tCd\tCl\n5\t1.5\t4.5\t3\n",
+        "# Force and moment coefficients\n# Time  Cd Cl\n5  1.5 4.5 3\n",
+        "# Faces : 20\n# Time  a b c d\n5  1.5 4.5 3\n",
+        "# Region : patch outlet\n5\t1.5\t4.5\t3\n",
+        "# Time Cd Cl Cm\n1 2 3 4\n# Time Cs Cd Cl Cm\n5 1.5 4.5 3\n",
+    ],
+)
+def test_a_damaged_header_of_openfoam_gives_no_other_names(read, content):
+    with pytest.raises(ValueError, match="names="):
+        read(content)
+    with pytest.raises(ValueError, match="names="):
+        read_results(content.encode(), "r.dat")
+    assert read(content, names="t,a,b,c").iloc[-1].tolist() == [5, 1.5, 4.5, 3]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# Time [s] Q [W]\n2 2.5\n",
+        "# Time  Q  heat flux\n2  2.5  3\n",
+        "# Time\tT\tQ\n2\t\t2.5\n",
+        "# Time Q dP\n1 2\n# Time Q dP\n2 2.5 3\n",
+    ],
+)
+def test_a_header_of_times_may_have_units_spaces_and_short_rows(content):
+    assert read_results(content.encode(), "r.dat")["Q"] == 2.5
+
+
+def test_a_row_of_vectors_is_not_taken_for_units(read):
+    assert read("n,U\n1,(1 2 3)\n2,(4 5 6)\n")["n"].tolist() == [1, 2]
 
 
 def test_wrong_names_are_refused(read):
