@@ -110,10 +110,8 @@ def check_settings(frame: pd.DataFrame, runs: list[tuple[int, Run]], problem: Pr
             settings = {key: str(value) for key, value in settings.items()}
             given, slack = spelled(frame, name, set(settings.values())), 0.0
         else:
-            given, low, high = (
-                numbers(frame, name, problem),
-                *np.sort([*settings.values()])[[0, -1]],
-            )
+            given = numbers(frame, name, problem)
+            low, high = min(settings.values()), max(settings.values())
             slack = SAME_WITHIN * (float(high) - float(low) or abs(float(high)))
         near = []
         for row, run in runs:

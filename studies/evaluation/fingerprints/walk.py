@@ -275,7 +275,8 @@ class Walk:
 
     def _late_import(self, name: str, beside: Path) -> None:
         """A module imported inside a function may not be loaded yet, so its file is read."""
-        found = (sources.module_files(name, Path(each).absolute()) for each in [beside, *sys.path])
+        folders = [beside, *map(Path, sys.path)]
+        found = (sources.module_files(name, folder.absolute()) for folder in folders)
         if files := next(filter(None, found), None):
             self._add(f"module {name}", digest([*map(sources.script_digest, files)]))
 
