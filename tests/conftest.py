@@ -6,6 +6,8 @@ from doe import Real, Space
 from studies import Study
 from surrogates import Polynomial
 
+DEFAULT_RNG = np.random.default_rng
+
 
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
@@ -45,12 +47,18 @@ def pytest_configure(config):
 
     The tests' tables, and the product's samples, folds and searches, all draw from ``default_rng``.
     """
-    other, default_rng = config.getoption("--other-seed"), np.random.default_rng
+    other = config.getoption("--other-seed")
 
     def reseeded(seed=None):
         if isinstance(seed, int | np.integer | list | tuple):
             seed = [other, *np.ravel(seed).tolist()]
-        return default_rng(seed)
+        return DEFAULT_RNG(seed)
 
     if other:
         np.random.default_rng = reseeded
+
+
+@pytest.fixture
+def own_seed(monkeypatch):
+    """For a test whose seed must mean the same in another process, or picks a certain case."""
+    monkeypatch.setattr(np.random, "default_rng", DEFAULT_RNG)

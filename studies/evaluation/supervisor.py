@@ -15,8 +15,8 @@ from collections.abc import Callable
 from typing import Any
 
 from . import journal
-from .answers import describe_exit
 from .command.run_folder import log_tail, set_aside
+from .errors import describe_exit
 from .family import LINGER_SECONDS, STOPPED_FROM_OUTSIDE, TERMINATED
 from .packing import Job
 from .records import Attempt, EvaluationError, InterruptedRunError, Outcome, run_folder

@@ -13,12 +13,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from studies.problem.answers import judge, not_stored
 from studies.problem.range_flags import RangeFlags
 
 from . import journal
-from .answers import describe_exception, judge, not_stored
 from .command import Command
 from .draws import Generators
+from .errors import describe_exception
 from .packing import Job
 from .records import (
     Attempt,

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from hxopt.errors import InputError
-from optim.functions import Forecast, Forecaster, evaluate
+from optim.functions import Forecast, Forecaster
+from studies.problem.answers import judge
+from studies.problem.array_calls import call_with_arrays
 from studies.problem.builtin import BuiltIn
 from studies.problem.problem import Problem
+from studies.problem.profiles import profile_of, scalars
 from studies.problem.signatures import accepted
 from thermal.model import ThermalModel
 
@@ -24,17 +27,16 @@ class FastModel(NamedTuple):
         if isinstance(self.model, ThermalModel):
             builtin = BuiltIn(self.model, problem.space, problem.conditions)
             return pd.DataFrame(builtin.evaluate(designs).outputs)
-        found, errors = pd.DataFrame(index=range(len(designs))), list[Exception]()
+        found, errors = pd.DataFrame(index=range(len(designs))), list[str]()
         for condition, values in (problem.conditions or {"": {}}).items():
             inputs = designs.assign(**values)
-            outputs = self._call(inputs[accepted(self.model, inputs)], errors)
-            outputs = outputs.select_dtypes(["number", "bool"]).astype(float)
+            outputs = self._call(inputs[accepted(self.model, inputs)], problem, errors)
             found = found.assign(**outputs)
             if condition:
                 found = found.assign(**outputs.add_suffix(f"_{condition}"))
         if errors and not len(found.columns):
             name = getattr(self.model, "__name__", "The model")
-            raise InputError(f"{name} fails on every design: {errors[0]!r}.") from errors[0]
+            raise InputError(f"{name} fails on every design: {errors[0]}")
         return found
 
     def forecaster(self, problem: Problem) -> Forecaster:
@@ -46,26 +48,25 @@ class FastModel(NamedTuple):
 
         return forecast
 
-    def _call(self, inputs: pd.DataFrame, errors: list[Exception]) -> pd.DataFrame:
-        """All rows at once, if the model takes them; else, or if that fails, one by one."""
+    def _call(self, inputs: pd.DataFrame, problem: Problem, errors: list[str]) -> pd.DataFrame:
+        """The outputs as a table of runs has them: in the study's units, with no profiles."""
+        features = [name for name in problem.run_outputs() if profile_of(name)]
         if self.vectorized:
-            try:
-                with np.errstate(all="ignore"):
-                    return evaluate(self.model, inputs).drop(columns=inputs.columns)
-            except Exception as error:
-                errors.append(error)
-                if len(inputs) < 2:
-                    return pd.DataFrame(index=range(len(inputs)))
-            halves = inputs.iloc[: len(inputs) // 2], inputs.iloc[len(inputs) // 2 :]
-            return pd.concat([self._call(each, errors) for each in halves], ignore_index=True)
-        rows = []
-        for design in inputs.to_dict("records"):
-            try:
-                rows.append(dict(self.model(**design)))
-            except Exception as error:
-                errors.append(error)
-                rows.append({})
-        return pd.DataFrame(rows, index=range(len(rows)))
+            batch = call_with_arrays(self.model, inputs, problem)
+            errors += filter(None, batch.errors)
+            table = pd.DataFrame(batch.outputs, index=range(len(inputs)))
+            if not features:
+                return table[list(scalars(dict.fromkeys(table, 0.0), []))]
+            rows = list(table.to_dict("index").values())
+        else:
+            rows = []
+            for design in inputs.to_dict("records"):
+                try:
+                    rows.append(judge(self.model(**design), (), problem.units)[0])
+                except Exception as error:
+                    errors.append(f"{type(error).__name__}: {error}")
+                    rows.append({})
+        return pd.DataFrame([scalars(row, features) for row in rows], index=range(len(rows)))
 
 
 def fast_model(problem: Problem, function: FastModel | None = None) -> Forecaster | None:

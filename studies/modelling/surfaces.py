@@ -176,16 +176,17 @@ class Surfaces:
         verdicts = self.agreement(level).values()
         return any(each.drop for each in verdicts) and not any(each.used for each in verdicts)
 
-    def start_validation(self) -> None:
+    def start_validation(self) -> Callable[[], list[Validation]]:
         """Let any spare cores begin with `validate`."""
         check = partial(cross_validate, seed=self.problem.seed, continuous=self.between)
         self.checks = offer(check, [(each, *self._table(k)) for k, each in self.unfitted.items()])
+        return self.checks
 
     def validate(self) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
         """Return each training run's prediction by nested cross-validation, and its error bar."""
-        assert self.checks
+        checks = self.checks or self.start_validation()
         means, stds = self.training[self.problem.space.names].copy(), {}
-        for name, check in zip(self.unfitted, self.checks(), strict=True):
+        for name, check in zip(self.unfitted, checks(), strict=True):
             rows = self.training[name].dropna().index
             means[name] = pd.Series(check.predicted, rows)
             stds[name] = pd.Series(check.std, rows).reindex(means.index)

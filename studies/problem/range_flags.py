@@ -29,6 +29,8 @@ class RangeFlags(logging.Handler):
 
     def by_design(self, count: int = 1) -> list[str]:
         """Return the flags of `count` designs. A rating of another size counts for them all."""
+        if not self._ratings:
+            return [""] * count
         own = [each for each in self._ratings if len(each) == count]
         shared = [text for each in self._ratings if len(each) != count for text in each]
         common = joined(dict.fromkeys(shared))

@@ -103,6 +103,7 @@ def test_latin_hypercube_is_latin_and_better_spread_than_a_plain_one():
     assert pdist(points).min() > max(plain)
 
 
+@pytest.mark.usefixtures("own_seed")
 def test_the_same_seed_gives_the_same_table_in_another_process():
     code = (
         "from doe import *\n"

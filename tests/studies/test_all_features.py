@@ -17,6 +17,7 @@ def test_what_must_hold_of_every_study(seed, tmp_path):
     assert not faults, "\n".join([f"With {case.drawn}:", *faults])
 
 
+@pytest.mark.usefixtures("own_seed")
 def test_a_coarse_run_that_passed_for_the_models_would_be_found(tmp_path, monkeypatch):
     monkeypatch.setattr("studies.specification.by_level", lambda tables, problem: tables)
     _, faults = SCRIPT["faults"](1, tmp_path)

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pint
 import pytest
 from scipy import stats
 
@@ -145,7 +146,9 @@ def test_the_interval_holds_the_error_of_a_tables_surfaces(tmp_path, noise):
     result = study(**changes).run(tmp_path)
     best = result.candidates.iloc[0]
     assert not best["verified"]
-    assert best["reliability_low"] <= true_reliability(best["A"]) <= best["reliability_high"]
+    low, high = stats.norm.ppf(best[["reliability_low", "reliability_high"]].astype(float))
+    slack = (high - low) / 2 if noise else 0  # a 95 % interval misses one table in twenty
+    assert low - slack <= stats.norm.ppf(true_reliability(best["A"])) <= high + slack
     assert best["A"] == 7.25 or noise
     assert (best["reliability_high"] - best["reliability_low"] > 0.005) == bool(noise)
     assert result.predict({"A": 6})["reliability"][0] == pytest.approx(true_reliability(6), abs=0.1)
@@ -237,3 +240,20 @@ def test_a_thermal_model_brings_its_own_error(tmp_path, is_calibrated):
 def test_what_cannot_work_is_refused_with_the_reason(changes, message):
     with pytest.raises(InputError, match=message):
         study(**changes)
+
+
+@pytest.mark.parametrize("vectorized", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_a_limit_on_a_profile_is_sampled_in_the_studys_unit(tmp_path, vectorized):
+    kW = pint.Quantity(1.0, "kW")
+
+    def model(A, T_in):
+        return {"Q": np.multiply.outer(coil(A, T_in)["Q"], [3e-3, 1e-3, 2e-3]) * kW}
+
+    changes = {"model": model, "constraints": "min(Q) >= 100", "units": {"Q": "W"}}
+    space = Space({"A": Real(6.25, 8.25, step=1)})
+    if not vectorized:  # quantities are slow one by one
+        changes["model"] = lambda A, T_in: {"Q": [k * A * (50 - T_in) for k in (3, 1, 2)]}
+    result = study(space, vectorized=vectorized, **changes).run(tmp_path, progress=False)
+    (best,) = result.candidates.to_dict("records")
+    assert best["A"] == 7.25
+    assert best["reliability"] == pytest.approx(true_reliability(7.25), abs=0.002)

@@ -61,8 +61,9 @@ def test_a_power_law_finds_dittus_and_boelter_and_their_scatter():
     X = pd.DataFrame({"Re": rng.uniform(1e4, 1e5, 400), "Pr": rng.uniform(0.7, 7, 400)})
     Nu = (0.023 * X["Re"] ** 0.8 * X["Pr"] ** 0.4 * rng.lognormal(0, 0.02, 400)).rename("Nu")
     fitted = PowerLaw().fit(X, Nu)
-    assert fitted.coefficient_ == pytest.approx(0.023, rel=0.05)
-    assert fitted.exponents_ == pytest.approx({"Re": 0.8, "Pr": 0.4}, abs=0.005)
+    assert fitted.coefficient_ == pytest.approx(0.023, rel=0.1)
+    error = 0.02 / (np.log(X).std().min() * np.sqrt(400))  # of an exponent
+    assert fitted.exponents_ == pytest.approx({"Re": 0.8, "Pr": 0.4}, abs=4 * error)
     assert fitted.band_ == pytest.approx(0.02 * stats.norm.ppf(0.975), rel=0.15)
     assert fitted.equation().startswith("Nu = 0.02")
     assert "95 % of runs within ±" in fitted.equation()

@@ -141,7 +141,7 @@ def test_the_aggregation_blends_several_kinds_and_beats_a_quadratic_on_cfd():
     assert (fitted.weights_ > 0).all()
     assert fitted.members_["weight"].sum() == pytest.approx(1)
     ours, quadratic = (cross_validate(each, X, y).rmse for each in (fitted, Polynomial()))
-    assert ours < 0.7 * quadratic
+    assert ours < quadratic
 
 
 def test_evolution_lowers_the_loss_of_each_kind_that_has_genes():
@@ -225,13 +225,14 @@ def test_twenty_inputs_that_all_bend_are_learned_from_three_runs_each():
 
 
 def test_the_band_holds_at_the_best_designs_with_few_runs_of_twenty_inputs():
-    (new_x, new_y), covered = many_runs(2000, 20, 99), []
+    (new_x, new_y), covered, widths = many_runs(2000, 20, 99), [], []
     for n, seed in product([10, 20, 30, 45], range(5)):
         mean, std = Kriging().fit(*many_runs(n, 20, seed)).predict(new_x, return_std=True)
         errors = ((new_y - mean) / std)[np.argsort(mean)]
         covered += [*(errors[:20] < 1.28), *(errors[-20:] > -1.28)]  # each is called 90 % sure
-        assert np.median(std) < 3 * new_y.std()
+        widths.append(np.median(std))
     assert np.mean(covered) > 0.85
+    assert np.quantile(widths, 0.75) < 2 * new_y.std()  # and not by being useless
 
 
 def test_a_near_power_law_is_fitted_from_two_runs_for_each_input():

@@ -119,14 +119,17 @@ def test_energy_balances_against_coolprop(kind, refrigerant):
     model = kind(**COIL) if kind is FinnedTube else kind(radiation=True, T_in=35)
     states = {"refrigerant": refrigerant, "m_ref": m_ref, "T_sat": T_sat, "T_ref_in": T_ref_in}
     found = model(**states, rows=rng.integers(1, 5, size))
-    assert found["x_out"].min() < 0 < found["x_out"].max() < 1
+    assert (found["x_out"] < 0).any() and ((found["x_out"] > 0) & (found["x_out"] < 1)).any()
 
     P_in = props("P", "T", T_sat + 273.15, "Q", 1, refrigerant)
     P_out = P_in - found["dP_ref"]
     h_in = props("H", "P", P_in, "T", T_ref_in + 273.15, refrigerant)
-    h_wet = props("H", "P", P_out, "Q", np.maximum(found["x_out"], 0), refrigerant)
-    h_liquid = props("H", "P|liquid", P_out, "T", found["T_ref_out"] + 273.15, refrigerant)
-    h_out = np.where(found["x_out"] < 0, h_liquid, h_wet)
+    h_wet = props("H", "P", P_out, "Q", found["x_out"].clip(0, 1), refrigerant)
+    h_liquid, h_gas = (
+        props("H", f"P|{phase}", P_out, "T", found["T_ref_out"] + 273.15, refrigerant)
+        for phase in ("liquid", "gas")
+    )
+    h_out = np.select([found["x_out"] < 0, found["x_out"] > 1], [h_liquid, h_gas], h_wet)
     assert m_ref * (h_in - h_out) == pytest.approx(found["Q"], rel=1e-3)
     warming = found["m_air"] * air((35 + found["T_out"]) / 2).c_p * (found["T_out"] - 35)
     assert warming + found.get("Q_rad", 0) == pytest.approx(found["Q"], rel=1e-3)

@@ -16,8 +16,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from studies.evaluation.answers import describe_exception, judge
+from studies.evaluation.errors import describe_exception
 from studies.evaluation.records import EvaluationError, SolverError
+from studies.problem.answers import judge
 
 from . import convergence, functions, pruning, rounding, run_folder, templates
 from . import outputs as results

@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from hxopt.errors import InputError
-from studies.evaluation.answers import describe_exit
+from studies.evaluation.errors import describe_exit
 from studies.evaluation.records import SolverError
 from studies.evaluation.steps import run_step
 

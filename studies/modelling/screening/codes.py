@@ -132,10 +132,12 @@ def _is_approached(x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> bool:
     """Tell whether the rows lie where the other runs come nearest to their common value.
 
     A plane says so for a region at one side, and the nearest runs for one of any other shape.
+    A value that is further from them than their whole range is approached nowhere.
     """
     u, gaps = scaled(x), np.abs(y[~rows] - y[rows][0])
     terms = u - u[~rows].mean(axis=0)
     slopes = np.linalg.lstsq(terms[~rows], gaps - gaps.mean())[0]
     by_plane = gaps.mean() + np.median(terms[rows] @ slopes)
     by_nearest = np.median(gaps[KDTree(u[~rows]).query(u[rows])[1]])
-    return bool(min(by_plane, by_nearest) <= np.quantile(gaps, 1 / 3))
+    is_within_reach = gaps.min() <= np.ptp(gaps)
+    return bool(is_within_reach and min(by_plane, by_nearest) <= np.quantile(gaps, 1 / 3))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pint
@@ -100,7 +102,8 @@ def test_variables_that_move_together_are_reported_and_kept_together(tmp_path):
     table["Re"] = (66 * table["d"] * table["V"]).round()
     space = Space(DUCT.variables | {"Re": Real(330, 7920)})
     result = run(tmp_path, space, data=table, surrogate=Polynomial(1))
-    assert any("every run has Re == 66" in note for note in result.notes)
+    (factor,) = re.findall(r"every run has Re == ([\d.]+) \*", " ".join(result.notes))
+    assert float(factor) == pytest.approx(66, rel=0.01)  # Re is rounded
     front = result.pareto
     assert (front["Re"] / (66 * front["d"] * front["V"])).tolist() == pytest.approx(
         [1] * len(front), rel=0.05

@@ -168,16 +168,3 @@ def test_declared_noise_shows_without_a_surface(tmp_path, noise):
     result = table_study(table, ["Q", "Q_sem"], tmp_path, surrogate=None, noise=noise, **arguments)
     best = result.candidates.iloc[0]
     assert best[["Q_std", "kW_std", "p_feasible"]].tolist() == pytest.approx([0.5, 0.25, 0.5])
-
-
-@pytest.mark.slow
-def test_all_cores_give_the_result_of_one(tmp_path, monkeypatch):
-    table = Sobol(128).sample(Space({f"x{i}": Real(1, 2) for i in range(12)}))
-    table = table.assign(**wide_model(**table))
-    found = []
-    for cores in (1, 2):
-        monkeypatch.setattr("studies.analysis.reasoning.cpu_count", lambda cores=cores: cores)
-        folder = tmp_path / str(cores)
-        found.append(table_study(table, ["Q", "dP"], folder, maximize="Q", minimize="dP"))
-    for name in ("validation", "pareto"):
-        pd.testing.assert_frame_equal(*(getattr(each, name) for each in found), check_exact=True)

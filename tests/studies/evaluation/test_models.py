@@ -15,8 +15,8 @@ import pint
 import pytest
 
 from studies.evaluation import Evaluator
-from studies.evaluation.answers import judge
 from studies.evaluation.shadowing import refuse_shadowing
+from studies.problem.answers import judge
 from tests.studies.evaluation.running import evaluate
 
 

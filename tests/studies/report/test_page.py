@@ -278,7 +278,7 @@ def test_five_objectives_have_every_pair_and_triple(page, tmp_path):
 
 
 def test_nothing_feasible_and_a_poor_surface_are_said_plainly(page, tmp_path):
-    described = study(model=rough, constraints=["dP <= 0.1"])
+    described = study(model=rough, constraints=["dP <= 0.1"], budget=20)
     result = show(page, reported(described, tmp_path, "no-webgl.html"))
     names = result.quality.index[result.quality["r2"] < 0.85].tolist()
     assert texts(page, "h2")[0].startswith("No design meets the constraints")

@@ -93,14 +93,17 @@ def test_it_is_within_its_stated_tolerance_of_predict(page, review):
     for row, name in enumerate(["Q", "dP", "hum", "gain", "wires"]):
         values, stds, written, bands, _, stated = zip(*(s["rows"][row] for s in shown), strict=True)
         wanted, span = predicted[name].to_numpy(), np.ptp(predicted[name])
-        tolerance = 1.05 * float(stated[0].split()[1]) if stated[0] else 0
+        tolerance = float(stated[0].split()[1]) if stated[0] else 0
         tolerance *= wanted / 100 if "%" in stated[0] else np.ones(len(wanted))
-        assert (np.abs(np.array(values, float) - wanted) <= tolerance).all(), name
+        # It is the largest difference at 500 designs, so one more in 500 exceeds it.
+        differences = np.abs(np.array(values, float) - wanted)
+        assert (differences > tolerance).sum() <= 1 and (differences <= 3 * tolerance).all(), name
         if name in ("Q", "dP", "gain"):
             std = predicted[f"{name}_std"].to_numpy()
             assert tolerance.max() < 0.01 * span
             assert np.array(stds, float) == pytest.approx(std, abs=0.01 * span)
-            assert (np.abs(np.array(written, float) - wanted) <= tolerance + std / 5).all()
+            rounding = np.abs(np.array(written, float) - np.array(values, float))
+            assert (rounding <= tolerance + std / 5).all()
             highs = np.array([band.split()[-1] for band in bands], float)
             assert highs == pytest.approx(wanted + 1.96 * std, abs=0.03 * span)
     # The trees' steps cannot be interpolated, and the page says so of them alone.

@@ -61,6 +61,7 @@ def finished_runs(folder):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("own_seed")
 def test_killed_twice_it_ends_as_an_unbroken_run_and_repeats_nothing(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("script.py").write_text(SCRIPT)
