@@ -46,17 +46,11 @@ class Activity:
     def masks(self, columns: Columns) -> dict[str, np.ndarray]:
         """Return where each conditional variable is active, as far as the columns tell."""
         masks: dict[str, np.ndarray] = {}
-        known: dict[str, Any] = {}
         for name, clauses in self._clauses.items():
             parents = self.with_parents(self._parents[name])
             if not all(parent in columns for parent in parents):
                 continue
-            known |= {
-                each: np.where(
-                    masks.get(each, True), self._values(each, columns), self._blank(each)
-                )
-                for each in self._parents[name]
-            }
+            known = {each: self._values(each, columns) for each in self._parents[name]}
             masks[name] = np.ones(len(columns[self._parents[name][0]]), dtype=bool)
             for clause in clauses:
                 holds: Any = False
@@ -73,13 +67,10 @@ class Activity:
         """Return a column as numbers or as text, with any kind of blank as NaN or None."""
         column = columns[name]
         if self._variables[name].is_text:
-            return np.where(pd.isna(column), self._blank(name), np.asarray(column, dtype=object))
+            return np.where(pd.isna(column), None, np.asarray(column, dtype=object))
         if np.asarray(column).dtype.kind not in "fiub":
             column = pd.to_numeric(np.asarray(column, dtype=object), errors="coerce")
         return np.asarray(column, dtype=float)
-
-    def _blank(self, name: str) -> Any:
-        return None if self._variables[name].is_text else np.nan
 
     def canonical(self, columns: Columns) -> dict[str, np.ndarray]:
         """Return the column of each conditional variable, at its middle value where inactive."""

@@ -1,10 +1,13 @@
-"""Formulas and comparisons typed by users, run on whole columns without `eval`."""
+"""Formulas and comparisons typed by users, run on whole columns without `eval`.
+
+A comparison gives a margin, which is above 0 where it is broken.
+"""
 
 import ast
 import contextlib
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -14,33 +17,72 @@ from hxopt.errors import InputError
 from hxopt.names import needs_quotes, suggestion
 
 Columns = Any  # a DataFrame, or a mapping of names to arrays
-_Compiled = Callable[[Columns], Any]
 
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "Add": np.add,
+    "Sub": np.subtract,
+    "Mult": np.multiply,
+    "Div": np.divide,
+    "FloorDiv": np.floor_divide,
+    "Mod": np.mod,
+    "Pow": np.power,
+    "USub": np.negative,
+    "UAdd": np.positive,
 }
 _OF_ONE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "round")},
     **{name: getattr(np, name) for name in ("floor", "ceil", "sin", "cos", "tan", "tanh")},
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "radians", "degrees")},
 }
-_OF_MANY = {"min": np.minimum, "max": np.maximum}
+_OF_MANY = ("min", "max")
 _FUNCTIONS = (*_OF_ONE, *_OF_MANY, "mean", "at", "baseline")
 _CONSTANTS = {"pi": np.pi}
 _LONGEST_TEXT = 2000
 _ROUNDING = 1e-12  # so that 0.3 >= 3 * 0.1 holds
 
 
+class Node(NamedTuple):
+    """A part of an expression, which is a function of columns.
+
+    The operands are nodes, except that a "value" holds a number or a text, a "column" or a
+    "constant" its name, and a "baseline" its node and what gives the baseline's values.
+    """
+
+    operation: str
+    operands: list[Any]
+
+    def evaluate(self, columns: Columns) -> Any:
+        operation, operands = self
+        match operation:
+            case "value":
+                return operands[0]
+            case "column":
+                return _as_array(columns[operands[0]])
+            case "constant":
+                return _as_array(columns.get(operands[0], _CONSTANTS[operands[0]]))
+            case "baseline":
+                return operands[0].evaluate(operands[1]())
+        return _OPERATIONS[operation](*[each.evaluate(columns) for each in operands])
+
+    __call__ = evaluate
+
+    def names(self, *kinds: str) -> Iterator[str]:
+        """Yield the name of each "column" or "constant" within it, as `kinds` asks."""
+        if self.operation in kinds:
+            yield self.operands[0]
+        for each in self.operands:
+            if isinstance(each, Node):
+                yield from each.names(*kinds)
+
+    def joined_by(self, operation: str) -> list["Node"]:
+        """Return what "And", or else "Or", joins at the top."""
+        if self.operation != operation:
+            return [self]
+        return [inner for each in self.operands for inner in each.joined_by(operation)]
+
+
 class _Parsed:
-    """Text parsed into a function of columns. Names with spaces or signs go in backticks.
+    """Text parsed into a tree of nodes, `root`. Names with spaces or signs go in backticks.
 
     `names` lists the columns that it needs. `constants` lists those of its names, such as pi, that
     have a value of their own unless a column has that name. `baseline` holds the values that
@@ -51,8 +93,6 @@ class _Parsed:
         if not isinstance(text, str):
             raise InputError(f"Write the expression as text, such as 'dP <= 25'; got {text!r}.")
         self.text, self.baseline, self.uses_baseline = text.strip(), baseline, False
-        self.names: list[str] = []
-        self.constants: list[str] = []
         self.compared_with_text: list[tuple[str, str]] = []
         self._quoted: dict[str, str] = {}
         if len(text) > _LONGEST_TEXT:
@@ -60,12 +100,14 @@ class _Parsed:
         try:
             self._source = re.sub(r"`([^`]+)`", self._stand_in, self.text)
             self._tree = ast.parse(self._source, mode="eval").body
-            self._run = self._compile(self._tree)
+            self.root = self._compile(self._tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError):
             raise self._refusal(
                 "it is not a formula. Compare with <=, >= or ==, and put names that hold "
                 "spaces or signs in backticks"
             ) from None
+        self.names = list(dict.fromkeys(self.root.names("column")))
+        self.constants = list(dict.fromkeys(self.root.names("constant")))
 
     def __repr__(self) -> str:
         return repr(self.text)
@@ -86,13 +128,13 @@ class _Parsed:
         """Return `names`, and each of `constants` that is the name of a `known` column."""
         return [*self.names, *(name for name in known if name in self.constants)]
 
-    def _compile(self, node: ast.expr) -> _Compiled:
+    def _compile(self, node: ast.expr) -> Node:
         raise NotImplementedError
 
     def _evaluate(self, columns: Columns) -> np.ndarray:
         try:
             with np.errstate(all="ignore"):
-                return np.asarray(self._run(columns), dtype=float)
+                return np.asarray(self.root.evaluate(columns), dtype=float)
         except InputError:
             raise
         except (TypeError, ValueError):
@@ -123,31 +165,26 @@ class _Parsed:
                     return f"value at {float(ast.literal_eval(place)):.12g} of {self._name(name)}"
         return None
 
-    def _value(self, node: ast.expr) -> _Compiled:
+    def _value(self, node: ast.expr) -> Node:
         match node:
             case ast.Constant(value=str() as text):
-                return lambda _: text
+                return Node("value", [text])
             case ast.Constant(value=int() | float() as number):
-                constant = float(number)
-                return lambda _: constant
+                return Node("value", [float(number)])
             case ast.Name(id=name) if name in _CONSTANTS:
-                if name not in self.constants:
-                    self.constants.append(name)
-                return lambda columns: _as_array(columns.get(name, _CONSTANTS[name]))
+                return Node("constant", [name])
             case _ if column := self._column(node):
-                if column not in self.names:
-                    self.names.append(column)
-                return lambda columns: _as_array(columns[column])
+                return Node("column", [column])
             case ast.BinOp(op=ast.BitXor()):
                 raise self._refusal("write powers with **, not ^")
-            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _applied(_ARITHMETIC[type(op)], [self._value(left), self._value(right)])
-            case ast.UnaryOp(op, operand) if type(op) in _ARITHMETIC:
-                return _applied(_ARITHMETIC[type(op)], [self._value(operand)])
+            case ast.BinOp(left, op, right) if type(op).__name__ in _ARITHMETIC:
+                return Node(type(op).__name__, [self._value(left), self._value(right)])
+            case ast.UnaryOp(op, operand) if type(op).__name__ in _ARITHMETIC:
+                return Node(type(op).__name__, [self._value(operand)])
             case ast.IfExp(test, then, otherwise):
-                return _applied(_either, [self._test(test), *map(self._value, (then, otherwise))])
+                return Node("pick", [self._test(test), self._value(then), self._value(otherwise)])
             case ast.Call(ast.Name(id="round"), [number, ast.Constant(int() as decimals)], []):
-                return _applied(lambda x: np.round(x, decimals), [self._value(number)])
+                return Node("round", [self._value(number), Node("value", [decimals])])
             case ast.Call(ast.Name(id=name), arguments, []):
                 return self._call(name, [self._value(each) for each in arguments])
         raise self._refusal(
@@ -155,14 +192,12 @@ class _Parsed:
             f"and {', '.join(_FUNCTIONS)}"
         )
 
-    def _call(self, name: str, arguments: list[_Compiled]) -> _Compiled:
-        if name in _OF_ONE and len(arguments) == 1:
-            return _applied(_OF_ONE[name], arguments)
-        if name in _OF_MANY and len(arguments) > 1:
-            return _folded(_OF_MANY[name], arguments)
+    def _call(self, name: str, arguments: list[Node]) -> Node:
+        if (name in _OF_ONE and len(arguments) == 1) or (name in _OF_MANY and len(arguments) > 1):
+            return Node(name, arguments)
         if name == "baseline" and len(arguments) == 1:
             self.uses_baseline = True
-            return lambda _: arguments[0](self.baseline_values())
+            return Node(name, [arguments[0], self.baseline_values])
         if name == "round":
             raise self._refusal("write round(x), or round(x, 2) for two decimals")
         if name in ("mean", "at"):
@@ -172,33 +207,30 @@ class _Parsed:
             raise self._refusal(f"{name} takes {takes}")
         raise self._refusal(f"no function {name!r}. {suggestion(name, _FUNCTIONS)}")
 
-    def _test(self, node: ast.expr) -> _Compiled:
+    def _test(self, node: ast.expr) -> Node:
         match node:
             case ast.BoolOp(op, values):
-                join = np.maximum if isinstance(op, ast.And) else np.minimum
-                return _folded(join, [self._test(each) for each in values])
+                return Node(type(op).__name__, [self._test(each) for each in values])
             case ast.UnaryOp(ast.Not(), operand):
-                return _applied(np.negative, [self._test(operand)])
+                return Node("USub", [self._test(operand)])
             case ast.Compare(left, ops, rights):
-                pairs = zip([left, *rights], ops, rights, strict=False)
-                return _folded(np.maximum, [self._comparison(*pair) for pair in pairs])
+                links = list(map(self._comparison, [left, *rights], ops, rights))
+                return Node("And", links) if len(links) > 1 else links[0]
         raise self._refusal("it is not a comparison. Write it like 'dP <= 25'")
 
-    def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> _Compiled:
+    def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Node:
         if isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple):
             if not right.elts:
                 raise self._refusal("its list is empty")
-            any_equal = _folded(
-                np.minimum, [self._comparison(left, ast.Eq(), each) for each in right.elts]
-            )
-            return any_equal if isinstance(op, ast.In) else _applied(np.negative, [any_equal])
-        if type(op) not in _MARGINS:
+            any_equal = Node("min", [self._comparison(left, ast.Eq(), v) for v in right.elts])
+            return any_equal if isinstance(op, ast.In) else Node("USub", [any_equal])
+        if type(op).__name__ not in _MARGINS:
             raise self._refusal("compare with <, <=, >, >=, ==, != or in [...]")
         for one, other in ((left, right), (right, left)):
             match one, other:
                 case ast.Name() as name, ast.Constant(value=str() as text):
                     self.compared_with_text.append((self._name(name), text))
-        return _applied(_MARGINS[type(op)], [self._value(left), self._value(right)])
+        return Node(type(op).__name__, [self._value(left), self._value(right)])
 
 
 class Formula(_Parsed):
@@ -217,7 +249,7 @@ class Formula(_Parsed):
     array([ 5., 10.])
     """
 
-    def _compile(self, node: ast.expr) -> _Compiled:
+    def _compile(self, node: ast.expr) -> Node:
         return self._value(node)
 
     def __call__(self, columns: Columns) -> np.ndarray:
@@ -228,8 +260,8 @@ class Comparison(NamedTuple):
     """A piece of a condition. `sides` gives both sides of an equality."""
 
     names: list[str]
-    margin: _Compiled
-    sides: tuple[_Compiled, _Compiled] | None
+    margin: Node
+    sides: list[Node] | None
 
 
 class Condition(_Parsed):
@@ -258,33 +290,15 @@ class Condition(_Parsed):
 
     def clauses(self) -> list[list[Comparison]]:
         """Return the condition in pieces: it holds if one piece of every list holds."""
-        scratch = Condition(self.text, self.baseline)  # compiling adds to the lists of names
-        return [
-            [scratch._piece(each) for each in _operands(clause, ast.Or)]
-            for clause in _operands(self._tree, ast.And)
-        ]
+        return [list(map(_piece, each.joined_by("Or"))) for each in self.root.joined_by("And")]
 
-    def _piece(self, node: ast.expr) -> Comparison:
-        self.names, self.constants, self.compared_with_text = [], [], []
-        margin, sides = self._test(node), None
-        match node:
-            case ast.Compare(left, [ast.Eq()], [right]):
-                sides = self._value(left), self._value(right)
-        return Comparison([*self.names, *self.constants], margin, sides)
-
-    def _compile(self, node: ast.expr) -> _Compiled:
+    def _compile(self, node: ast.expr) -> Node:
         return self._test(node)
 
 
-def _operands(node: ast.expr, join: type) -> list[ast.expr]:
-    """Return what `and`, or else `or`, joins at the top. a < b < c is joined by `and`."""
-    match node:
-        case ast.BoolOp(op, values) if isinstance(op, join):
-            return [inner for each in values for inner in _operands(each, join)]
-        case ast.Compare(left, ops, rights) if join is ast.And:
-            triples = zip([left, *rights], ops, rights, strict=False)
-            return [ast.Compare(a, [op], [b]) for a, op, b in triples]
-    return [node]
+def _piece(node: Node) -> Comparison:
+    names = list(dict.fromkeys(node.names("column", "constant")))
+    return Comparison(names, node, node.operands if node.operation == "Eq" else None)
 
 
 def quote_names(text: str, known: Iterable[str]) -> str:
@@ -343,14 +357,6 @@ def _as_array(column: Any) -> np.ndarray:
     return values.astype(float) if values.dtype.kind in "iub" else values
 
 
-def _applied(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compiled:
-    return lambda columns: function(*(argument(columns) for argument in arguments))
-
-
-def _folded(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compiled:
-    return _applied(lambda *values: reduce(function, values), arguments)
-
-
 def _slack(a: Any, b: Any) -> Any:
     size = np.maximum(np.abs(a), np.abs(b))
     return _ROUNDING * np.where(np.isfinite(size), size, 0) + np.finfo(float).tiny
@@ -362,11 +368,14 @@ def _unequal(a: Any, b: Any) -> Any:
     return np.abs(a - b) - _slack(a, b)
 
 
-_MARGINS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.LtE: lambda a, b: a - b - _slack(a, b),
-    ast.Lt: lambda a, b: a - b + _slack(a, b),
-    ast.GtE: lambda a, b: b - a - _slack(a, b),
-    ast.Gt: lambda a, b: b - a + _slack(a, b),
-    ast.Eq: _unequal,
-    ast.NotEq: lambda a, b: -_unequal(a, b),
+_MARGINS: dict[str, Callable[..., Any]] = {
+    "LtE": lambda a, b: a - b - _slack(a, b),
+    "Lt": lambda a, b: a - b + _slack(a, b),
+    "GtE": lambda a, b: b - a - _slack(a, b),
+    "Gt": lambda a, b: b - a + _slack(a, b),
+    "Eq": _unequal,
+    "NotEq": lambda a, b: -_unequal(a, b),
 }
+_OPERATIONS = _ARITHMETIC | _OF_ONE | _MARGINS | {"pick": _either}
+_OPERATIONS |= dict.fromkeys(("min", "Or"), lambda *values: reduce(np.minimum, values))
+_OPERATIONS |= dict.fromkeys(("max", "And"), lambda *values: reduce(np.maximum, values))

@@ -214,7 +214,11 @@ class Space:
 
     def grid(self) -> pd.DataFrame:
         """Return every design of a discrete space that meets the rules."""
-        return self._require_any(pd.DataFrame(self._activity.grid(self.names)))
+        designs = pd.DataFrame(self._activity.grid(self.names))
+        held = self.rule_margins(designs) <= 0
+        if not held.all(axis=1).any():
+            raise self._region.refusal(held.any(axis=0))
+        return designs[held.all(axis=1)].reset_index(drop=True)
 
     def random(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
         """Return `n` designs, uniform over what the rules allow; they may repeat."""
@@ -246,12 +250,6 @@ class Space:
         pool = self.pool(2000, np.random.default_rng(0))
         distance = np.linalg.norm(self.coordinates(pool) - self.coordinates(middle), axis=1)
         return pool.iloc[[int(distance.argmin())]].reset_index(drop=True)
-
-    def _require_any(self, designs: pd.DataFrame) -> pd.DataFrame:
-        held = self.rule_margins(designs) <= 0
-        if not held.all(axis=1).any():
-            raise self._region.refusal(held.any(axis=0))
-        return designs[held.all(axis=1)].reset_index(drop=True)
 
 
 def margins(conditions: list[Condition], table: pd.DataFrame) -> np.ndarray:

@@ -103,15 +103,12 @@ def _traces(
         return style.points(style.escaped(name), marker, x=x, y=y, hovertext=texts)
 
     predicted = result.pareto[~result.pareto["verified"]]
-    baseline = "baseline" if result.baseline["verified"].all() else "baseline, predicted"
+    baseline, star = f"{label}, baseline", "star"
+    if not result.baseline["verified"].all():
+        baseline, star = f"{baseline}, predicted", "star-open"
     layers = [
         (result.verified_pareto, label, symbol, 8),
         (predicted, f"{label}, predicted", f"{symbol}-open", 7),
-        (
-            result.baseline,
-            f"{label}, {baseline}",
-            "star" if baseline == "baseline" else "star-open",
-            13,
-        ),
+        (result.baseline, baseline, star, 13),
     ]
     return [points(*layer) for layer in layers if len(layer[0])]

@@ -12,7 +12,7 @@ from optim.goals import broken_constraints
 from studies.analysis.findings import Findings
 from studies.export.files import write_files
 from studies.export.text import table_rows
-from studies.export.workbooks import _add_sheet, _book, _saved
+from studies.export.workbooks import book_of, saved
 from studies.problem.problem import free_name
 
 
@@ -44,8 +44,7 @@ def rated(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
 def write_workbook(table: pd.DataFrame, path: Path) -> None:
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"Give --to a file name that ends in .csv or .xlsx; got {path}.")
-    _add_sheet(book := _book(), "Predictions", table_rows(table))
-    write_files({path: _saved(book)})
+    write_files({path: saved(book_of({"Predictions": table_rows(table)}))})
 
 
 def _within(variable: Real | Choice, values: pd.Series) -> np.ndarray:

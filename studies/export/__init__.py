@@ -9,7 +9,7 @@ from hxopt.names import require_known
 from studies.export.files import write_files
 from studies.export.formats import FORMATS
 from studies.export.handoff import handoff
-from studies.export.selection import Selection
+from studies.export.selection import Selection, chosen
 from thermal.shapes import Bend, Cylinder, Dimension, Flow, Prism
 
 if TYPE_CHECKING:
@@ -42,7 +42,8 @@ def export(
         )
     path = Path(path).expanduser()
     _check_place(format, path)
-    selection = Selection(result, designs, names, fixed, geometry, units)
+    which, table = chosen(result, designs)
+    selection = Selection(result, table, fixed, geometry, names=names, units=units, which=which)
     if not selection.designs and (format == "handoff" or FORMATS[format].for_cad):
         raise InputError(
             "The front is empty, as no design meets the constraints. The candidates are the "

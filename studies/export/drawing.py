@@ -36,7 +36,8 @@ def dxf(selection: Selection, design: Design) -> bytes:
     for detail in panels[3:]:
         main = next(panel for panel in panels if panel.view.name == detail.view.name)
         symbols.add_callout(sheet, detail, main)
-    y = _add_title_block(sheet, selection, design, [note, _ENVELOPE_NOTE * any(leaves_out)])
+    notes = [note, _ENVELOPE_NOTE] if any(leaves_out) else [note]
+    y = _add_title_block(sheet, selection, design, notes)
     _add_tables(sheet, selection, design, shapes, y)
     return sheet.to_bytes()
 
@@ -114,7 +115,7 @@ def _add_tables(
     for shape in shapes:
         parts[shape.name] += shape.count
     values = [(selection.names.get(p.name, p.name), str(p)) for p in design.parameters]
-    varied = len(selection.result.space.names)
+    varied = len(selection.variables)
     rows: list[tuple[str, str | None]] = [("PARTS", None), *((k, str(n)) for k, n in parts.items())]
     rows += [("VARIABLES", None), *values[:varied]]
     rows += [("OTHER DIMENSIONS", None), *values[varied:]] if values[varied:] else []

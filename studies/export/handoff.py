@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from studies.export.formats import FORMATS
-from studies.export.selection import GeometryError, Selection
+from studies.export.selection import GeometryError, Selection, source_of
 from studies.export.text import ExportWarning, one_line
 
 _NO_GEOMETRY = (
@@ -35,7 +35,7 @@ def handoff(selection: Selection, folder: Path, report: str) -> dict[Path, bytes
             f"{design.id} ({design.row.get('role', 'on the front')}): {design.status}"
             for design in selection.designs
         ],
-        "Source of the figures": [selection.source],
+        "Source of the figures": [source_of(selection.result)],
         "Notes": selection.result.notes,
         "Left out": left_out,
         "Names and units": list(dict.fromkeys(remarks)),

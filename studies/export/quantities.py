@@ -35,9 +35,13 @@ class Parameter:
     choices: tuple[str, ...] = ()  # of a text value
 
     @property
+    def is_number(self) -> bool:
+        return not isinstance(self.value, str | bool | None)
+
+    @property
     def cad_unit(self) -> str:
         """Its unit as CAD programs write it, if it is a length or an angle."""
-        if isinstance(self.value, str | bool):
+        if not self.is_number:
             return ""
         unit = self.unit.lower()  # headers are often typed in capitals
         return next((k for k, form in _SPELLINGS.items() if re.fullmatch(form, unit)), "")
@@ -50,20 +54,17 @@ class Parameter:
         return str(int(self.value))
 
     def __str__(self) -> str:
-        is_number = not isinstance(self.value, str | bool)
-        return f"{self.value:.6g} {self.unit}".rstrip() if is_number else str(self.value)
+        return f"{self.value:.6g} {self.unit}".rstrip() if self.is_number else str(self.value)
 
     def converted(self, unit: str) -> "Parameter":
-        if self.value is None or isinstance(self.value, str | bool):
+        if not self.is_number:
             return replace(self, unit=unit)
         value = convert(self.value, self.cad_unit or self.unit, unit, self.name)
         return replace(self, value=np.asarray(value).item(), unit=unit)
 
     def for_cad(self) -> "Parameter":
-        is_number = not isinstance(self.value, str | bool)
-        return (
-            self.converted(_CONVERTED[self.unit]) if is_number and self.unit in _CONVERTED else self
-        )
+        is_converted = self.is_number and self.unit in _CONVERTED
+        return self.converted(_CONVERTED[self.unit]) if is_converted else self
 
 
 def fixed_parameter(name: str, value: Any) -> Parameter:

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
 from hxopt.errors import InputError
 from hxopt.names import require_known, suggestion
 from studies.export.quantities import LENGTHS, Parameter, Value, fixed_parameter
-from studies.export.text import one_line, plain
+from studies.export.text import one_line, plain, records
 from studies.problem.builtin import BuiltIn
 from thermal.model import ThermalModel
 from thermal.shapes import Dimension, Flow, Geometry, Shape
 
 if TYPE_CHECKING:
     from studies.analysis.findings import Findings
+
+# By design, for the study's own model: pareto.csv, the report's table and its pictures share them.
+_DIMENSIONS: WeakKeyDictionary["Findings", dict[Any, dict[str, Any]]] = WeakKeyDictionary()
 
 
 class GeometryError(InputError):
@@ -25,13 +28,16 @@ class GeometryError(InputError):
 
 @dataclass(frozen=True)
 class Design:
-    id: str
     row: dict[str, Any]
     parameters: list[Parameter]  # the variables, then the fixed dimensions
     cautions: list[str]
-    is_altered: bool  # its dimensions are not all those that were studied
-    is_buildable: bool
     dimensions: dict[str, Any]  # all that a thermal model gives
+    is_altered: bool = False  # its dimensions are not all those that were studied
+    is_buildable: bool = True
+
+    @property
+    def id(self) -> str:
+        return str(self.row["design"])
 
     @property
     def verdict(self) -> str:
@@ -49,19 +55,27 @@ class Design:
 
 
 class Selection:
-    """Checks what the user asked for. Every format is written from one of these."""
+    """Checks what the user asked for. Every format is written from one of these.
+
+    `which` says what the `table` of designs holds. Dimensions take long to find, so only the first
+    `most` designs get theirs.
+    """
 
     def __init__(
         self,
         result: "Findings",
-        designs: str | Iterable[str],
-        names: Mapping[str, str] | None,
-        fixed: Mapping[str, Any] | None,
-        geometry: Any,
+        table: pd.DataFrame,
+        fixed: Mapping[str, Any] | None = None,
+        geometry: Any = None,
+        *,
+        names: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        which: str = "selected",
+        most: int | None = None,
     ) -> None:
-        self.result = result
-        self.which, self.table = _chosen(result, designs)
+        self.result, self.table, self.which = result, table, which
+        nominal = result.description["nominal"]  # uncertain inputs are no dimensions
+        self.variables = {k: v for k, v in result.space.variables.items() if k not in nominal}
         self.names = dict(_mapping(names, "names"))
         self._fixed = {k: fixed_parameter(k, v) for k, v in _mapping(fixed, "fixed").items()}
         for name in self._fixed:
@@ -80,24 +94,19 @@ class Selection:
         self._model = self._with_fixed(
             BuiltIn(geometry, result.space) if is_model else self._studied
         )
-        self.source = source_of(result)
-        self.designs = [self.design(row) for row in self.table.to_dict("records")]
+        rows = [{k: plain(v) for k, v in row.items()} for row in records(table)]
+        self.designs = [self._design(row) for row in rows[:most]]
+        self.designs += [Design(row, [], [], {}) for row in rows[len(self.designs) :]]
+        # Of each parameter that any of the designs has, by the study's name for it.
+        self.units = {name: result.units.get(name, "") for name in self.variables}
+        self.units |= {p.name: p.unit for design in self.designs for p in design.parameters}
+        self.units |= {name: each.unit for name, each in self._fixed.items()}
         self._check_names()
         self.target_units = None if units is None else self._checked_units(units)
 
     @property
     def has_geometry(self) -> bool:
         return self._function is not None or bool(self._model and self._model.model._has_shapes)
-
-    @cached_property
-    def units(self) -> dict[str, str]:
-        """Of each parameter that any of the designs has, by the study's name for it."""
-        nominal = self.result.description.get("nominal", ())  # uncertain inputs are no dimensions
-        units = {
-            k: self.result.units.get(k, "") for k in self.result.space.names if k not in nominal
-        }
-        units |= {each.name: each.unit for design in self.designs for each in design.parameters}
-        return units | {name: each.unit for name, each in self._fixed.items()}
 
     def in_target_unit(self, parameter: Parameter) -> Parameter:
         """Convert a value to the unit that the user asked for, if any."""
@@ -195,18 +204,11 @@ class Selection:
             )
         return BuiltIn(model._with(**given), self.result.space, builtin.conditions)
 
-    def design(self, record: Mapping[Any, Any]) -> Design:
-        row = {name: plain(value) for name, value in record.items()}
-        parameters = {
-            name: Parameter(
-                name,
-                row[name],
-                self.result.units.get(name, ""),
-                tuple(variable.levels()) if variable.is_text else (),
-            )
-            for name, variable in self.result.space.variables.items()
-            if name not in self.result.description.get("nominal", ())
-        }
+    def _design(self, row: dict[str, Any]) -> Design:
+        parameters = {}
+        for name, variable in self.variables.items():
+            choices = tuple(variable.levels()) if variable.is_text else ()
+            parameters[name] = Parameter(name, row[name], self.result.units.get(name, ""), choices)
         cautions = [
             f"{words} {row[column]}"
             for column, words in (
@@ -219,7 +221,7 @@ class Selection:
         cautions += filter(None, [row.get(self.result.column("caution"))])
         cautions += [] if self.result.finished else ["the study is unfinished"]
         try:
-            dimensions, is_buildable = self._model.dimensions(row) if self._model else {}, True
+            dimensions, is_buildable = self._dimensions(self._model, row), True
         except ValueError as error:
             dimensions, is_buildable = {}, False
             cautions.append(f"cannot be built: {error}")
@@ -232,14 +234,23 @@ class Selection:
         if changed := self._changed(row, parameters):
             cautions.insert(0, f"altered, as the study had {', '.join(changed)}")
         values = list(parameters.values())
-        return Design(row["design"], row, values, cautions, bool(changed), is_buildable, dimensions)
+        return Design(row, values, cautions, dimensions, bool(changed), is_buildable)
+
+    def _dimensions(self, model: BuiltIn | None, row: Mapping[str, Any]) -> dict[str, Any]:
+        if model is None:
+            return {}
+        known = _DIMENSIONS.setdefault(self.result, {}) if model is self._studied else {}
+        key = type(model), *(row[name] for name in model.variables)
+        if key not in known:
+            known[key] = model.dimensions(row)
+        return known[key]
 
     def _changed(self, row: Mapping[str, Any], parameters: Mapping[str, Parameter]) -> list[str]:
         """The inputs of the study's model that `fixed` or `geometry` gave other values."""
         if self._studied is None or self._model is self._studied:
             return []
         try:
-            values = self._studied.dimensions(row)
+            values = self._dimensions(self._studied, row)
         except ValueError:
             return []
         olds = (
@@ -315,7 +326,8 @@ def _mapping(given: Mapping[str, Any] | None, name: str) -> Mapping[str, Any]:
     return given or {}
 
 
-def _chosen(result: "Findings", designs: str | Iterable[str]) -> tuple[str, pd.DataFrame]:
+def chosen(result: "Findings", designs: str | Iterable[str]) -> tuple[str, pd.DataFrame]:
+    """Give the kind of the designs that the user asked for, and their table."""
     tables = {"candidates": result.candidates, "front": result.pareto}
     tables["verified"] = result.verified_pareto
     if isinstance(designs, str) and designs in tables:

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TextIO, cast
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,10 @@ def table_rows(frame: pd.DataFrame) -> list[list[Any]]:
     """The header and each row, as Python's own values, with None for a missing one."""
     body = frame.itertuples(index=False, name=None)
     return [list(frame.columns), *([plain(value) for value in row] for row in body)]
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return cast(list[dict[str, Any]], table.to_dict("records"))
 
 
 def plain(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,7 @@ from hxopt.errors import InputError
 from studies.export.cad_names import INVENTOR, SOLIDWORKS, cad_names
 from studies.export.parameters import as_numbers
 from studies.export.quantities import Parameter
-from studies.export.selection import Design, Selection
+from studies.export.selection import Design, Selection, source_of
 from studies.export.tables import column_units, labelled, with_dimensions
 from studies.export.text import table_rows
 
@@ -37,17 +37,21 @@ def xlsx(selection: Selection) -> bytes:
     tables.setdefault("Candidates", result.candidates)
     tables.setdefault("Front", result.pareto)
     tables.setdefault("Front of the runs", result.verified_pareto)
-    book = _book()
-    for title, table in (tables | {"Runs": result.runs}).items():
-        headers = {k: labelled(selection.names.get(k, k), units.get(k, "")) for k in table}
-        _add_table(book, title, table, list(headers.values()))
-    _add_table(book, "Fit quality", quality, list(quality.columns))
-    sheet = _add_sheet(book, "Description", _description(selection))
+    tables = {
+        title: table.rename(columns=lambda k: labelled(selection.names.get(k, k), units.get(k, "")))
+        for title, table in (tables | {"Runs": result.runs}).items()
+    }
+    tables["Fit quality"] = quality
+    sheets = {title: table_rows(table) for title, table in tables.items()}
+    book = book_of(sheets | {"Description": _description(selection)})
+    for title, table in tables.items():
+        _style_table(book[title], table)
+    sheet = book["Description"]
     sheet.column_dimensions["B"].width = 110
     for label, text in sheet.iter_rows():
         label.font, label.alignment = _BOLD, Alignment(vertical="top")
         text.alignment = Alignment(wrap_text=True, horizontal="left", vertical="top")
-    return _saved(book)
+    return saved(book)
 
 
 def solidworks(selection: Selection) -> bytes:
@@ -61,10 +65,8 @@ def solidworks(selection: Selection) -> bytes:
         about = {"$DESCRIPTION": design.status, "$PRP@hxopt length unit": unit}
         rows.append({None: design.id} | cells | {k: v for k, v in about.items() if k not in cells})
     headers = list(dict.fromkeys(header for row in rows for header in row))
-    book = _book()
     body = [[row.get(header) for header in headers] for row in rows]
-    _add_sheet(book, "Sheet1", [[None], headers, *body])
-    return _saved(book)
+    return saved(book_of({"Sheet1": [[None], headers, *body]}))
 
 
 def _design_table_cell(name: str, given: Parameter, bare: Parameter) -> tuple[str | None, Any]:
@@ -90,9 +92,7 @@ def inventor(selection: Selection, design: Design) -> bytes:
         [name, float(each.value), each.cad_unit or "ul", comment]
         for name, each, comment in as_numbers(selection, design, INVENTOR)
     ]
-    book = _book()
-    _add_sheet(book, "Parameters", rows)
-    return _saved(book)
+    return saved(book_of({"Parameters": rows}))
 
 
 def _description(selection: Selection) -> list[list[Any]]:
@@ -100,7 +100,7 @@ def _description(selection: Selection) -> list[list[Any]]:
     about = result.description
     rows: list[list[Any]] = [["Study", result.name], ["Verified or predicted", _LEGEND]]
     rows += [[key.capitalize(), about[key]] for key in ("purpose", "author") if about[key]]
-    rows += [["Runs computed by", selection.source]]
+    rows += [["Runs computed by", source_of(result)]]
     rows += [["Note", note] for note in result.notes]
     rows += [["Maximise", name] for name in goals.maximize]
     rows += [["Minimise", name] for name in goals.minimize]
@@ -118,8 +118,7 @@ def _description(selection: Selection) -> list[list[Any]]:
     return [*rows, ["Stopped", result.stopped], ["Versions", versions]]
 
 
-def _add_table(book: Workbook, title: str, table: pd.DataFrame, headers: list[str]) -> None:
-    sheet = _add_sheet(book, title, [headers, *table_rows(table)[1:]])
+def _style_table(sheet: Any, table: pd.DataFrame) -> None:
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = sheet.dimensions
     for cell in sheet[1]:
@@ -130,17 +129,22 @@ def _add_table(book: Workbook, title: str, table: pd.DataFrame, headers: list[st
                 cell.font = _PREDICTED
 
 
-def _add_sheet(book: Workbook, title: str, rows: Iterable[list[Any]]) -> Any:
-    sheet = book.create_sheet(title)
-    widths: dict[int, int] = {}
-    for row in rows:
-        sheet.append([_text(sheet, v) if isinstance(v, str) else v for v in row])
-        for column, value in enumerate(row, 1):
-            width = len(value) + 4 if isinstance(value, str) else 11
-            widths[column] = max(widths.get(column, 0), width)
-    for column, width in widths.items():
-        sheet.column_dimensions[get_column_letter(column)].width = min(width, 50)
-    return sheet
+def book_of(sheets: Mapping[str, Iterable[list[Any]]]) -> Workbook:
+    """A workbook with the rows of each sheet, in columns that are wide enough."""
+    book = Workbook()
+    book.remove(book.worksheets[0])
+    book.properties.creator = "hxopt"
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        widths: dict[int, int] = {}
+        for row in rows:
+            sheet.append([_text(sheet, v) if isinstance(v, str) else v for v in row])
+            for column, value in enumerate(row, 1):
+                width = len(value) + 4 if isinstance(value, str) else 11
+                widths[column] = max(widths.get(column, 0), width)
+        for column, width in widths.items():
+            sheet.column_dimensions[get_column_letter(column)].width = min(width, 50)
+    return book
 
 
 def _text(sheet: Any, value: str) -> Cell | None:
@@ -154,14 +158,7 @@ def _text(sheet: Any, value: str) -> Cell | None:
     return cell
 
 
-def _book() -> Workbook:
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    book.properties.creator = "hxopt"
-    return book
-
-
-def _saved(book: Workbook) -> bytes:
+def saved(book: Workbook) -> bytes:
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()

@@ -2,8 +2,8 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from doe.expressions import Condition, quote_names
 from hxopt.errors import InputError
 from studies.portable.expansion import Expansion, fit_expansion
 from studies.portable.program import Program, Tree, UnsupportedError, constant
+from studies.problem.runs import succeeded
 from surrogates.base import one_thread
 from surrogates.cores import more_cores, spread
 
@@ -70,6 +71,8 @@ class Form:
         rng = np.random.default_rng(0)
         has_surfaces = bool(len(findings.quality))
         self.drawn = _sample(self.space, effort.rows, rng, has_surfaces)
+        runs = succeeded(findings.evaluated) if has_surfaces else self.drawn.head(0)
+        self._points = self._on_axes(self.drawn), self._on_axes(runs)
         checks = self.space.random(effort.checks, rng)
         # A small space repeats its designs, and a model may be slow.
         designs = pd.concat([self.drawn, checks], ignore_index=True)
@@ -117,8 +120,8 @@ class Form:
             fits = spread(_fit, tasks)
         steps = {}
         for name, (found, low, span) in zip(outputs, fits, strict=True):
-            self.program.steps.append(self._expanded(found, low, span) if found else constant(low))
-            steps[name] = ["v", len(self.program.steps) - 1]
+            tree = self._expanded(found, low, span) if found else constant(low)
+            steps[name] = self.program.own_step(tree)
         return steps
 
     def _add_variables(self) -> None:
@@ -159,26 +162,20 @@ class Form:
         for number, name in reversed(list(enumerate(space.names, 1))):
             outside = program.step(["pick", faults[name], outside, float(number)])
         self.outside: int = outside[1]
-        self._variables = replace(program, steps=list(program.steps))
 
-    @cached_property
-    def _points(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where the sample and the runs lie on the axes."""
-        runs = self.findings.evaluated
-        runs = runs[(runs["status"] == "ok") & bool(len(self.findings.quality))]
-        steps = [axis[1] for axis, _ in self._axes]
-        sample, at = (self._variables.run(self.inputs(k))[:, steps] for k in (self.drawn, runs))
-        return sample.clip(0, 1), at[np.isfinite(at).all(axis=1)].clip(0, 1)
+    def _on_axes(self, designs: pd.DataFrame) -> np.ndarray:
+        """Where the designs lie on the axes, without those that lie nowhere."""
+        places = self.program.run(self.inputs(designs))[:, [axis[1] for axis, _ in self._axes]]
+        return np.asarray(places[np.isfinite(places).all(axis=1)].clip(0, 1))
 
     def _derived(self, name: str) -> Tree:
         """A derived output keeps its formula, unless the study predicts it in another way."""
         values = self.sample[name].to_numpy(dtype=float)
         formula = self.findings.formulas[name]
         with contextlib.suppress(UnsupportedError):
-            tree = self.program.formula(formula)
+            tree = self.program.formula(formula.root)
             if np.allclose(formula(self.sample), values, rtol=1e-9, atol=0, equal_nan=True):
-                self.program.steps.append(tree)  # a step of its own, which a page can overwrite
-                return ["v", len(self.program.steps) - 1]
+                return self.program.own_step(tree)
         self.fitted.append(name)
         return self.approximate({name: values}, self.effort)[name]
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from doe.expressions import Condition, Formula
+from doe.expressions import Condition, Node
 
 Tree = Any
 
@@ -23,8 +23,8 @@ FUNCTIONS += ("asin", "acos", "atan")  # type: ignore[assignment]
 #   pick(m, a, b)    a if m <= 0, b if m > 0, and NaN if m is
 #   broken(m)        0 if m <= 0, else 1
 #   polynomial, radial    the two sums of an expansion, over a table with the weights first
-_OPERATIONS = {"Add": 2, "Sub": 2, "Mult": 2, "Div": 2, "Pow": 2, "max": 2, "USub": 1}
-_OPERATIONS |= {"pick": 3, "broken": 1} | dict.fromkeys(FUNCTIONS, 1)
+_OPERATIONS = ("Add", "Sub", "Mult", "Div", "Pow", "USub", "max", "pick", "broken", *FUNCTIONS)
+_JOINS = {"And": "max", "Or": "min"}  # of margins
 
 # The rest of doe/expressions.py. A comparison gives a margin, which is above 0 where it is broken.
 _DEFINITIONS = {
@@ -53,7 +53,7 @@ _DEFINITIONS = {
 
 
 class UnsupportedError(Exception):
-    """A formula uses a name or a function that the program lacks."""
+    """A formula uses a name that the program lacks."""
 
 
 @dataclass
@@ -68,22 +68,52 @@ class Program:
         """Return a reference to a new step, or to an equal one."""
         if isinstance(tree, list) and tree[0] == "v":
             return tree
-        if tree not in self.steps:
-            self.steps.append(tree)
-        return ["v", self.steps.index(tree)]
+        return ["v", self.steps.index(tree)] if tree in self.steps else self.own_step(tree)
+
+    def own_step(self, tree: Tree) -> Tree:
+        """Return a reference to a new step, which a page can overwrite."""
+        self.steps.append(tree)
+        return ["v", len(self.steps) - 1]
 
     def calculate(self, text: str, **values: Tree) -> Tree:
         """Return the tree of a formula of ours."""
         trees = {k: v if isinstance(v, list) else float(v) for k, v in values.items()}
-        return self._walk(ast.parse(text, mode="eval").body, lambda node: trees[node.id], None)
+
+        def walk(node: ast.expr) -> Tree:
+            match node:
+                case ast.Name(name):
+                    return trees[name]
+                case ast.Call(ast.Name(function), arguments):
+                    return self.apply(function, *map(walk, arguments))
+                case ast.BinOp(left, op, right):
+                    return self.apply(type(op).__name__, walk(left), walk(right))
+                case ast.UnaryOp(op, operand):
+                    return self.apply(type(op).__name__, walk(operand))
+            return float(ast.literal_eval(node))
+
+        return walk(ast.parse(text, mode="eval").body)
 
     def table_sum(self, operation: str, table: np.ndarray, point: Sequence[Tree]) -> Tree:
         self.tables.append(table)
         return self.step([operation, len(self.tables) - 1, *map(self.step, point)])
 
-    def formula(self, formula: Formula) -> Tree:
-        """Return the tree of a user's formula."""
-        return self._walk(formula._tree, lambda node: self._named(formula, node), formula)
+    def formula(self, node: Node) -> Tree:
+        """Return the tree of a user's formula, or of a part of one."""
+        match node:
+            case Node("value", [str() as text]):
+                return self.code(text)
+            case Node("value", [number]):
+                return min(number, 1e308)
+            case Node("column" | "constant", [name]) if name in self.names:
+                return self.names[name]
+            case Node("column", [name]):
+                raise UnsupportedError(name)
+            case Node("constant" | "baseline"):
+                value = np.asarray(node({})).item()
+                return self.code(value) if isinstance(value, str) else constant(value)
+            case Node("round", [number, Node("value", [decimals])]):
+                return self.calculate("round(a * b) / b", a=self.formula(number), b=10.0**decimals)
+        return self.apply(node.operation, *map(self.formula, node.operands))
 
     def margin(self, condition: Condition, near: float = 0, if_inactive: float = 0) -> Tree:
         """Return a condition's margin. Equalities hold within the share `near`.
@@ -91,37 +121,26 @@ class Program:
         Unless `if_inactive` is 0, it is the margin of a comparison with an inactive variable.
         """
 
-        def walk(node: ast.expr) -> Tree:
-            match node:
-                case ast.BoolOp(op, values):
-                    return self.apply(
-                        "max" if isinstance(op, ast.And) else "min", *map(walk, values)
-                    )
-                case ast.Compare(left, [_, _, *_] as ops, rights):
-                    pairs = zip([left, *rights], ops, rights, strict=False)
-                    return self.apply("max", *(walk(ast.Compare(a, [o], [b])) for a, o, b in pairs))
-                case ast.Compare(left, [ast.Eq()], [right]) if near:
-                    tree = self.apply("near", value(left), value(right), near)
-                case _:
-                    tree = value(node)
-            used = [condition._name(each) for each in ast.walk(node) if isinstance(each, ast.Name)]
-            flags = [self.inactive[name] for name in used if name in self.inactive]
+        def walk(node: Node) -> Tree:
+            if node.operation in _JOINS:
+                return self.apply(node.operation, *map(walk, node.operands))
+            if node.operation == "Eq" and near:
+                tree = self.apply("near", *map(self.formula, node.operands), near)
+            else:
+                tree = self.formula(node)
+            flags = [self.inactive[k] for k in node.names("column") if k in self.inactive]
             if flags and if_inactive:
                 return ["pick", self.apply("max", *flags), tree, float(if_inactive)]
             return tree
 
-        def value(node: ast.expr) -> Tree:
-            return self._walk(node, lambda name: self._named(condition, name), condition)
-
-        return walk(condition._tree)
+        return walk(condition.root)
 
     def apply(self, operation: str, *operands: Tree) -> Tree:
+        operation = _JOINS.get(operation, operation)
         if operation in ("min", "max") and len(operands) != 2:
             return reduce(lambda a, b: self.apply(operation, a, b), operands)
-        if _OPERATIONS.get(operation) == len(operands):
+        if operation in _OPERATIONS:
             return [operation, *operands]
-        if operation not in _DEFINITIONS:
-            raise UnsupportedError(operation)
         simple = [self.step(o) if isinstance(o, list) else o for o in operands]
         return self.calculate(_DEFINITIONS[operation], **dict(zip("abcd", simple, strict=False)))
 
@@ -129,52 +148,6 @@ class Program:
         if text not in self.texts:
             self.texts.append(text)
         return float(self.texts.index(text))
-
-    def _named(self, expression: Formula | Condition, node: ast.expr) -> Tree:
-        name = expression._column(node) or ""
-        if name not in self.names and name != "pi":
-            raise UnsupportedError(name)
-        return self.names.get(name, math.pi)
-
-    def _walk(self, node: ast.expr, named: Callable[[Any], Tree], source: Any) -> Tree:
-        def walk(part: ast.expr) -> Tree:
-            return self._walk(part, named, source)
-
-        match node:
-            case ast.Constant(str() as text):
-                return self.code(text)
-            case ast.Constant(int() | float() as number):
-                return min(float(number), 1e308)
-            case ast.Name():
-                return named(node)
-            case ast.Call() if source and source._column(node):
-                return named(node)
-            case ast.Call(ast.Name(id="baseline")):
-                value = np.asarray(source._value(node)({})).item()
-                return self.code(value) if isinstance(value, str) else constant(value)
-            case ast.Call(ast.Name(id="round"), [number, ast.Constant(int() as decimals)]):
-                return self.calculate("round(a * b) / b", a=walk(number), b=10.0**decimals)
-            case ast.Call(ast.Name(id=function), arguments):
-                return self.apply(function, *map(walk, arguments))
-            case ast.IfExp(test, then, otherwise):
-                return ["pick", walk(test), walk(then), walk(otherwise)]
-            case ast.BoolOp(op, values):
-                return self.apply("max" if isinstance(op, ast.And) else "min", *map(walk, values))
-            case ast.UnaryOp(ast.Not(), operand):
-                return ["USub", walk(operand)]
-            case ast.Compare(left, [ast.In() | ast.NotIn() as op], [ast.List(of) | ast.Tuple(of)]):
-                margin = self.apply("min", *(self.apply("Eq", walk(left), walk(v)) for v in of))
-                return margin if isinstance(op, ast.In) else ["USub", margin]
-            case ast.Compare(left, [op], [right]):
-                return self.apply(type(op).__name__, walk(left), walk(right))
-            case ast.Compare(left, ops, rights):
-                pairs = zip([left, *rights], ops, rights, strict=False)
-                return self.apply("max", *(walk(ast.Compare(a, [o], [b])) for a, o, b in pairs))
-            case ast.BinOp(left, op, right):
-                return self.apply(type(op).__name__, walk(left), walk(right))
-            case ast.UnaryOp(op, operand):
-                return self.apply(type(op).__name__, walk(operand))
-        raise UnsupportedError(ast.unparse(node))
 
     def run(self, x: np.ndarray) -> np.ndarray:
         """Return every step, as a column, for each row of inputs."""

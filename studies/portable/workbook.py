@@ -6,7 +6,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
-from studies.export.workbooks import _add_sheet, _book, _saved
+from studies.export.workbooks import book_of, saved
 from studies.portable.about import About
 from studies.portable.program import FUNCTIONS, source
 
@@ -24,16 +24,20 @@ _EXCEL = {name: f"{name.upper()}({{}})" for name in FUNCTIONS} | {
 
 
 def workbook(about: About, name: str) -> bytes:
-    form, names, book = about.form, about.space.names, _book()
+    form, names = about.form, about.space.names
     headings = [*map(about.heading, names), *map(about.heading, about.outputs)]
-    sheet = _add_sheet(book, "Predict", [[*headings, "Outside the bounds of"]])
     designs = about.designs.to_numpy(dtype=object).tolist()
     designs = [[v if isinstance(v, str) else float(v) for v in row] for row in designs]
     checks = [[*design, *y] for design, (_, y) in zip(designs, about.checks, strict=True)]
-    _add_sheet(book, "About", [[line] for line in [*_USE, "", *about.lines]])
-    _add_sheet(book, "Check values", [headings, *checks])
-    _add_sheet(book, "Names", [[*names, "a rule"], *about.choices.values()])
-    _add_sheet(book, "Tables", [row.tolist() for table in form.program.tables for row in table])
+    sheets = {
+        "Predict": [[*headings, "Outside the bounds of"]],
+        "About": [[line] for line in [*_USE, "", *about.lines]],
+        "Check values": [headings, *checks],
+        "Names": [[*names, "a rule"], *about.choices.values()],
+        "Tables": [row.tolist() for table in form.program.tables for row in table],
+    }
+    book = book_of(sheets)
+    sheet = book["Predict"]
 
     first = len(headings) + 2  # the column of the first step
     language, menus = _language(about, first), {}
@@ -68,7 +72,7 @@ def workbook(about: About, name: str) -> bytes:
     hidden = map(get_column_letter, (first, first + len(form.program.steps) - 1))
     sheet.column_dimensions.group(*hidden, hidden=True)
     sheet.freeze_panes = "A2"
-    return _saved(book)
+    return saved(book)
 
 
 def _choices(about: About, variable: str) -> str:

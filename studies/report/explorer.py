@@ -1,5 +1,6 @@
 """Designs to sift through: parallel coordinates, and the table that they filter."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import pandas as pd
 
 from optim.goals import broken_constraints
 from studies.export import tables
-from studies.export.selection import Design, Selection
+from studies.export.selection import Selection
 from studies.modelling.front import joined
+from studies.problem.runs import succeeded
 from studies.report import style
 from studies.report.style import Figure, escaped
-from studies.report.summary import Summary, records
+from studies.report.summary import Summary
 
 _STATUS = ["predicted", "verified"]
 _MOST_CHOICES, _MOST_RUNS_TO_CHOOSE = 1000, 300
@@ -63,17 +65,12 @@ class Explorer:
             "unselected": {"line": {"color": "#d5dae0", "opacity": 0.4}},
         }
         longest = max(len(self.words.label(name)) for name in names or self.names)
-        slanted = longest * len(dimensions) > 130
-        margin = {
-            "l": 70,
-            "r": 70 + slanted * min(60, 2 * longest),
-            "t": 90 + slanted * min(90, 2 * longest),
-            "b": 20,
-        }
-        trace["labelangle"] = -25 if slanted else 0
+        room = 2 * longest if longest * len(dimensions) > 130 else 0  # for slanted labels
+        trace["labelangle"] = -25 if room else 0
+        margin = {"l": 70, "r": 70 + min(60, room), "t": 90 + min(90, room), "b": 20}
         return style.figure_of([trace], caption, margin=margin, height=310 + margin["t"])
 
-    def table(self, selection: Selection) -> dict[str, Any]:
+    def table(self, geometry: Any, fixed: Mapping[str, Any] | None) -> dict[str, Any]:
         """What the page's script shows, sorts and downloads. `axis` is a column's in `parallel`."""
         designs, result = self.designs, self.summary.result
         roles = dict(zip(result.candidates["design"], result.candidates["role"], strict=True))
@@ -109,11 +106,8 @@ class Explorer:
         columns.append(
             {"label": "Remarks", "values": [". ".join(filter(None, r)) for r in remarks]}
         )
-        # As pareto.csv. Dimensions take long to find, so thousands of runs go without.
-        rows = records(designs)
-        count = len(rows) if self.is_front else _MOST_RUNS_TO_CHOOSE
-        bare = [Design(row["design"], row, [], [], False, True, {}) for row in rows[count:]]
-        selection.table, selection.designs = designs, [*map(selection.design, rows[:count]), *bare]
+        most = None if self.is_front else _MOST_RUNS_TO_CHOOSE
+        selection = Selection(result, designs, fixed, geometry, most=most)  # as for pareto.csv
         return {"columns": columns, "csv": tables.csv(selection).decode("utf-8-sig")}
 
     def _coded(self, name: str) -> tuple[np.ndarray, list[str] | None]:
@@ -147,7 +141,7 @@ def _named_dimension(label: str, codes: np.ndarray, levels: list[str]) -> dict[s
 
 def _with_runs(summary: Summary) -> pd.DataFrame:
     result, goals = summary.result, summary.result.goals
-    runs = result.evaluated[result.evaluated["status"] == "ok"]
+    runs = succeeded(result.evaluated)
     runs = runs[~runs["run"].isin(result.designs["run"])]
     runs = runs.iloc[np.lexsort([goals.costs(runs)[:, 0], goals.violation(runs)])]
     suspects = [each.run for each in result._screened.suspects if each.is_in_doubt]

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from studies.export.selection import Selection
 from studies.report import evidence
 from studies.report.explorer import Explorer
 from studies.report.figures import MOST_CURVES, front_axes
@@ -26,9 +25,7 @@ _MOST_CONTOURS = 10
 class Gallery:
     """`figures` holds, by place in the page, a figure or lists of them that menus choose from."""
 
-    def __init__(
-        self, summary: Summary, geometry: Any = None, fixed: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, summary: Summary, geometry: Any, fixed: Mapping[str, Any] | None) -> None:
         self.summary, self.result = summary, summary.result
         self.figures: dict[str, Any] = {}
         self.menus: dict[str, list[str]] = {}
@@ -50,10 +47,7 @@ class Gallery:
         for index, name in enumerate(self.profiles):
             shown = self.choices.head(MOST_PICTURES)
             self.figures[f"profile-{index}"] = profile_figures(summary, name, shown)
-        self.table = None
-        if "parallel" in self.figures:
-            selection = Selection(self.result, "candidates", None, fixed, geometry)
-            self.table = self.explorer.table(selection)
+        self.table = self.explorer.table(geometry, fixed) if "parallel" in self.figures else None
         if len(summary.failed):
             self.figures["runs"] = scatter.runs(*summary.run_axes()[:2])
 

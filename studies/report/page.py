@@ -13,11 +13,12 @@ from studies.analysis.notes import POOR_R2
 from studies.analysis.uncertainty import is_doubtful
 from studies.export.files import write_files
 from studies.export.selection import source_of
+from studies.export.text import records
 from studies.modelling.recommendation import BEST_RUN, NEXT_RUN
 from studies.problem.units import has_true_zero
 from studies.report.gallery import Gallery
 from studies.report.record import run_table
-from studies.report.summary import SAFE_CHANCE, Summary, records
+from studies.report.summary import SAFE_CHANCE, Summary
 from studies.report.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -63,11 +64,8 @@ def notebook_html(result: "Findings") -> str:
 
 
 def _render(template: str, summary: Summary, **parts: Any) -> str:
-    return (
-        _environment()
-        .get_template(template)
-        .render(parts, summary=summary, result=summary.result, words=summary.words)
-    )
+    page = _environment().get_template(template)
+    return page.render(parts, summary=summary, result=summary.result, words=summary.words)
 
 
 @cache

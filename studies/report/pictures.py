@@ -4,44 +4,37 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from studies.export.selection import GeometryError, Selection
-from studies.report.summary import Summary, records
+import pandas as pd
+
+from studies.export.selection import Design, GeometryError, Selection
+from studies.report.summary import Summary
 from thermal.shapes import Cylinder, Prism, Shape
 
 MOST_PICTURES = 300
 
 
 def pictures(
-    summary: Summary, others: Any, geometry: Any = None, fixed: Mapping[str, Any] | None = None
+    summary: Summary, choices: pd.DataFrame, geometry: Any, fixed: Mapping[str, Any] | None
 ) -> dict[str, Any] | None:
-    """Give the candidates, the table of `others` and the baseline; None without geometry."""
+    """Give the first of the `choices`, the baseline among them; None without geometry."""
     if summary.lead is None or not (geometry or summary.result.description["geometry"]):
         return None
-    selection = Selection(summary.result, "candidates", None, fixed, geometry)
+    selection = Selection(summary.result, choices.head(MOST_PICTURES), fixed, geometry)
     if not selection.has_geometry:
         return None
-    rows: dict[str, dict[str, Any]] = {}
-    for row in [*summary.candidates, *records(others.head(MOST_PICTURES))]:
-        rows.setdefault(row["design"], row)
-    baseline = summary.baseline and summary.baseline | {"design": "Baseline"}
-    return {
-        "designs": [_picture(summary, selection, row) for row in rows.values()],
-        "baseline": baseline and _picture(summary, selection, baseline),
-    }
+    drawn = {design.id: _picture(summary, selection, design) for design in selection.designs}
+    return {"designs": list(drawn.values()), "baseline": drawn.get("Baseline")}
 
 
-def _picture(summary: Summary, selection: Selection, row: dict[str, Any]) -> dict[str, Any]:
-    words, design = summary.words, selection.design(row)
-    is_recommended = row is summary.lead and row["feasible"]
-    role = "recommended" if is_recommended else words.role(row.get("role", ""))
-    uncertain = summary.result.description.get("nominal", ())  # inputs that shape nothing
+def _picture(summary: Summary, selection: Selection, design: Design) -> dict[str, Any]:
+    words, row = summary.words, design.row
+    is_recommended = design is selection.designs[0] and row["feasible"]
+    role = "recommended" if is_recommended else words.role(row["role"])
     picture = {
         "id": design.id,
         "title": f"{design.id} ({', '.join(filter(None, [role, design.verdict]))})",
         "values": "; ".join(
-            f"{words.title(name)} {words.amount(name, row[name])}"
-            for name in summary.varied(row)
-            if name not in uncertain
+            f"{words.title(name)} {words.amount(name, row[name])}" for name in summary.varied(row)
         ),
     }
     try:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from doe import Integer, Real
 from doe.space import combinations
+from studies.problem.runs import succeeded
 from studies.report import style
 from studies.report.style import Figure, escaped
 from studies.report.summary import Summary
@@ -161,17 +162,14 @@ class Responses:
 
     def _marks(self, table: pd.DataFrame, x: str, y: str) -> list[dict[str, Any]]:
         """Over a contour: where constraints are broken, the runs, and the design it is cut at."""
-        runs = self.result.evaluated[self.result.evaluated["status"] == "ok"]
+        runs = succeeded(self.result.evaluated)
+        broken = table[(self.result.goals.margins(table) > 0).any(axis=1)]
         ring = {"color": style.INK, "width": 1}
         hatch = {"symbol": "x-thin", "size": 6, "line": {"color": "#ff5d5d", "width": 1.3}}
         dot = {"color": "white", "size": 5, "line": ring}
         star = {"color": "white", "size": 16, "symbol": "star", "line": ring}
         layers = [
-            (
-                "Breaks a constraint",
-                table[(self.result.goals.margins(table) > 0).any(axis=1)],
-                hatch,
-            ),
+            ("Breaks a constraint", broken, hatch),
             ("Runs, projected", runs if len(runs) <= _MOST_RUNS else runs.head(0), dot),
             (escaped(self._held.get("design", "")), self.result.candidates.head(1), star),
         ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from studies.analysis.digits import error_text
+from studies.problem.runs import AWAITED, FAILED, succeeded
 from studies.report import style
 from studies.report.labels import leaders
 from studies.report.style import Figure, escaped
@@ -50,9 +51,9 @@ class Scatter:
         runs = self.result.evaluated
         kinds = {
             "Gave a result": (["ok"], _VERIFIED | {"size": 6}),
-            "Pending": (["pending", "running"], _RUN),
+            "Pending": (AWAITED, _RUN),
             "Excluded": (["excluded"], _RUN | {"symbol": "circle-open", "size": 9}),
-            "Failed": (["failed", "timeout"], _FAILED),
+            "Failed": (FAILED, _FAILED),
         }
         layers = [
             self._layer(name, _thinned(runs[runs["status"].isin(statuses)]), marker)
@@ -68,7 +69,7 @@ class Scatter:
     @cached_property
     def _other_runs(self) -> pd.DataFrame:
         result = self.result
-        runs = result.evaluated[result.evaluated["status"] == "ok"]
+        runs = succeeded(result.evaluated)
         return runs[~runs["run"].isin([*result.designs["run"], *result.baseline["run"]])]
 
     @cached_property
@@ -79,19 +80,16 @@ class Scatter:
         # With nothing feasible the candidates are on no front, and need points of their own.
         designs, of = (front, "front") if chosen["feasible"].any() else (chosen, "infeasible")
         runs = result.designs[result.designs["verified"]]
-        was_run = result.baseline["verified"].all()
+        baseline, marker = "Baseline", _BASELINE
+        if not result.baseline["verified"].all():
+            baseline += " (predicted)"
+            marker = marker | {"symbol": "diamond-open", "line": {"width": 1.5}}
         layers = [
             self._layer("Breaks a constraint", shown[~feasible], _INFEASIBLE),
             self._layer("Other runs" if len(front) else "Runs", shown[feasible], _RUN),
             self._layer(f"Predicted {of}", designs[~designs["verified"]], _PREDICTED),
             self._layer(f"Verified {of}", runs, _VERIFIED),
-            self._layer(
-                "Baseline" if was_run else "Baseline (predicted)",
-                result.baseline.assign(design="Baseline"),
-                _BASELINE
-                if was_run
-                else _BASELINE | {"symbol": "diamond-open", "line": {"width": 1.5}},
-            ),
+            self._layer(baseline, result.baseline.assign(design="Baseline"), marker),
             self._layer("Candidates", chosen, _CANDIDATE),
         ]
         return [layer for layer in layers if len(layer.table)]

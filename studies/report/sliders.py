@@ -11,10 +11,11 @@ from optim.constraints import EQUALITY_TOLERANCE
 from optim.reported_front import FAR_FROM_RUNS, reach_of_runs
 from optim.ties import ties
 from studies.analysis.digits import significant
+from studies.export.text import records
 from studies.portable.form import Effort, Form, NoPredictionsError
 from studies.problem.builtin import BuiltIn
 from studies.problem.runs import FAILED
-from studies.report.summary import Summary, records
+from studies.report.summary import Summary
 
 ROUGH = 0.03  # a tolerance above this share of an output's range gets a warning
 # Less than for an export, as a report is written again and again.
@@ -48,10 +49,9 @@ class Sliders:
         ]
         self.conditions = [("constraint", each.text) for each in self._constraints]
         self.conditions += [("rule", text) for text in self.space.rules]
-        baseline = [summary.baseline | {"design": "Baseline"}] if summary.baseline else []
         self._starts = [
             row
-            for row in [*summary.candidates, *baseline, *records(designs)]
+            for row in records(designs)
             if all(row[name] in (self.levels(name) or [row[name]]) for name in self.space.names)
         ]
         runs = self.space.canonical(self.result.evaluated)
@@ -174,18 +174,13 @@ class Sliders:
         runs = runs[runs["status"].isin(["ok", *FAILED])]
         if len(self.space.unseen(designs, runs)):
             batch = model.evaluate(designs)
-            pairs = list(zip(batch.errors, batch.out_of_range, strict=True))
+            errors, flags = batch.errors, batch.out_of_range
         else:  # a small space was run whole, and the model may be slow
-            errors = runs["error"].where(runs["status"] != "ok", "")
-            said = dict(
-                zip(
-                    self.space.keys(runs),
-                    zip(errors, runs["out_of_range"], strict=True),
-                    strict=True,
-                )
-            )
-            pairs = [said[key] for key in self.space.keys(designs)]
-        return [error or _range_remark(outside) for error, outside in pairs]
+            place = {key: row for row, key in enumerate(self.space.keys(runs))}
+            runs = runs.iloc[[place[key] for key in self.space.keys(designs)]]
+            errors = runs["error"].where(runs["status"] != "ok", "").tolist()
+            flags = runs["out_of_range"].tolist()
+        return [error or _range_remark(flag) for error, flag in zip(errors, flags, strict=True)]
 
     def _variable(self, name: str) -> dict[str, Any]:
         variable, sampled = self.space.variables[name], self._runs[name]

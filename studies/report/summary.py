@@ -11,7 +11,8 @@ from hxopt.errors import InputError
 from optim.goals import broken_constraints
 from studies.analysis.digits import MISSING
 from studies.analysis.notes import POOR_R2
-from studies.problem.runs import TOP
+from studies.export.text import records
+from studies.problem.runs import FAILED, TOP, succeeded
 from studies.problem.uncertain import RELIABILITY
 from studies.problem.units import has_true_zero
 from studies.report.wording import Wording
@@ -42,7 +43,7 @@ class Summary:
         self.nominal = [name for name in self.outputs if name not in result.random]
         self._of_table = set(result.runs["run"][result.runs["stage"] == "data"])
         self.unknown = [name for name in result.random if self.lead and pd.isna(self.lead[name])]
-        self.failed = result.runs[result.runs["status"].isin(["failed", "timeout"])]
+        self.failed = result.runs[result.runs["status"].isin(FAILED)]
         self.excluded = result.runs[result.runs["status"] == "excluded"]
         self.warnings = {
             "violates": "Breaks",
@@ -70,7 +71,7 @@ class Summary:
         space = self.result.space
         if name not in space.variables or not space.variables[name].when:
             return True
-        return bool(space.active(pd.DataFrame([design]))[name].iloc[0])
+        return bool(space._activity.masks({k: [design[k]] for k in space.names})[name][0])
 
     def is_predicted(self, design: dict[str, Any], name: str) -> bool:
         is_fitted = name in self.result.outputs and name not in self.result.exact_outputs
@@ -130,7 +131,7 @@ class Summary:
 
     def run_axes(self) -> list[str]:
         """The variables, those that best tell failed runs from the others first; then outputs."""
-        space, ok = self.result.space, self.result.runs[self.result.runs["status"] == "ok"]
+        space, ok = self.result.space, succeeded(self.result.runs)
         names = self.by_influence(self.outputs)
         if len(ok) and len(self.failed):
             gaps = np.abs(space.to_unit(ok).mean(axis=0) - space.to_unit(self.failed).mean(axis=0))
@@ -233,8 +234,3 @@ class Summary:
         for key, label in zip(keys := result.space.keys(runs), labels, strict=True):
             groups.setdefault(key, []).append(label)
         return {run: groups[key] for run, key in zip(runs["run"], keys, strict=True)}
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    rows: Any = table.to_dict("records")
-    return list(rows)

@@ -48,6 +48,9 @@ class Wording:
             for text, limit in self.limits.items()
             if self.symbol(limit.name) or "baseline(" in limit.formula or limit.name == RELIABILITY
         }
+        known, labelled = _any_of(self._constraints), _any_of(self._labels)
+        self._constraint = re.compile(rf"(?<![\w`])(?<![-+*/] )({known})(?!\w|\.\d| [-+*/])")
+        self._role = re.compile(rf"((?:best|for|and) )({labelled})(?=$|,| of the| and )")
         self.fixed = [
             f"{name} = {_setting(value, builtin.model.inputs[name].unit)}"
             for name, value in (builtin.model.fixed.items() if builtin else ())
@@ -71,9 +74,7 @@ class Wording:
 
     def plain(self, text: str) -> str:
         """Write the constraints in a text in words: "heat duty ≥ 600 W" for `Q >= 600`."""
-        known = "|".join(map(re.escape, sorted(self._constraints, key=len, reverse=True)))
-        pattern = rf"(?<![\w`])(?<![-+*/] )({known})(?!\w|\.\d| [-+*/])"
-        return re.sub(pattern, lambda found: self._constraints[found[0]], text) if known else text
+        return self._constraint.sub(lambda found: self._constraints[found[0]], text)
 
     def _limit(self, limit: SimpleLimit) -> str:
         name, sign, value, formula = limit
@@ -87,9 +88,7 @@ class Wording:
 
     def role(self, role: str) -> str:
         """A candidate's role, such as "best Q, best mass", with labels for the names."""
-        names = "|".join(map(re.escape, sorted(self._labels, key=len, reverse=True)))
-        pattern = rf"((?:best|for|and) )({names})(?=$|,| of the| and )"
-        return re.sub(pattern, lambda found: found[1] + self.phrase(found[2]), role)
+        return self._role.sub(lambda found: found[1] + self.phrase(found[2]), role)
 
     def title(self, name: str) -> str:
         """The same with a capital, unless it starts with a symbol."""
@@ -163,6 +162,11 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Iterable[str]) -> str:
     *first, last = names
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _any_of(texts: Iterable[str]) -> str:
+    """A pattern for the longest of the texts. With none, it never matches."""
+    return "|".join(map(re.escape, sorted(texts, key=len, reverse=True))) or "(?!)"
 
 
 def _setting(value: Any, unit: str) -> str:
