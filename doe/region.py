@@ -94,9 +94,9 @@ class Region:
         ]
         return np.column_stack(columns)
 
-    def allows(self, points: np.ndarray, exactly: bool = True) -> np.ndarray:
-        """Return which points meet the rules; `exactly` leaves equalities no more than rounding."""
-        margins = self.margins(self.columns(points), len(points), exactly)
+    def allows(self, points: np.ndarray) -> np.ndarray:
+        """Return which points meet the rules, and their equalities to within rounding."""
+        margins = self.margins(self.columns(points), len(points), exactly=True)
         return np.asarray((margins <= 0).all(axis=1))
 
     def margins(self, columns: Columns, rows: int, exactly: bool = False) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Designs in the forms that CAD programs and spreadsheets open; see docs/export.md."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from studies.export.files import write_files
 from studies.export.formats import FORMATS
 from studies.export.handoff import handoff
 from studies.export.selection import Selection, chosen
+from studies.export.text import ExportWarning
 from thermal.shapes import Bend, Cylinder, Dimension, Flow, Prism
 
 if TYPE_CHECKING:
@@ -54,7 +56,10 @@ def export(
         )
     if format == "handoff":
         return write_files(handoff(selection, path, report()))
-    return write_files(FORMATS[format].files(selection, path))
+    files = FORMATS[format].files(selection, path)
+    for remark in dict.fromkeys(selection.remarks):
+        warnings.warn(remark, ExportWarning, stacklevel=1)
+    return write_files(files)
 
 
 def _check_place(format: str, path: Path) -> None:

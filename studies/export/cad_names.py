@@ -3,12 +3,10 @@
 import itertools
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 from studies.export.selection import Selection
-from studies.export.text import ExportWarning
 
 
 def _words(*lists: str) -> str:
@@ -104,10 +102,8 @@ def cad_names(selection: Selection, rules: Rules) -> dict[str, str]:
         if names[name] != wanted[name] and (name in asked or name in selection.result.space.names)
     ]
     if changed:
-        warnings.warn(
+        selection.remarks.append(
             f"{rules.program} cannot take every name, so {', '.join(changed)}. "
-            "To choose others, give names= (or --name).",
-            ExportWarning,
-            stacklevel=1,
+            "To choose others, give names= (or --name)."
         )
     return names

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from studies.export.formats import FORMATS
 from studies.export.selection import GeometryError, Selection, source_of
-from studies.export.text import ExportWarning, one_line
+from studies.export.text import one_line
 
 _NO_GEOMETRY = (
     "dxf and step: the study has no geometry. Give geometry= (or --geometry) a built-in model, "
@@ -18,16 +18,9 @@ def handoff(selection: Selection, folder: Path, report: str) -> dict[Path, bytes
     files = FORMATS["xlsx"].files(selection, folder / "designs.xlsx")
     files[folder / "report.html"] = report.encode("utf-8")
     left_out = [] if selection.has_geometry else [_NO_GEOMETRY]
-    # A name that suits one program is changed for the others; README.txt says how.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ExportWarning)
-        for name, format in FORMATS.items():
-            if format.for_cad and (selection.has_geometry or name not in ("dxf", "step")):
-                files |= _cad_files(selection, name, folder, left_out)
-    remarks = [str(each.message) for each in caught if each.category is ExportWarning]
-    for each in caught:
-        if each.category is not ExportWarning:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    for name, format in FORMATS.items():
+        if format.for_cad and (selection.has_geometry or name not in ("dxf", "step")):
+            files |= _cad_files(selection, name, folder, left_out)
     if left_out:
         warnings.warn(f"Left out of the hand-off: {' '.join(left_out)}", stacklevel=4)
     sections = {
@@ -38,7 +31,7 @@ def handoff(selection: Selection, folder: Path, report: str) -> dict[Path, bytes
         "Source of the figures": [source_of(selection.result)],
         "Notes": selection.result.notes,
         "Left out": left_out,
-        "Names and units": list(dict.fromkeys(remarks)),
+        "Names and units": list(dict.fromkeys(selection.remarks)),
         "Files": [path.relative_to(folder).as_posix() for path in files],
     }
     return {folder / "README.txt": _readme(selection, sections)} | files

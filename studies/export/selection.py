@@ -74,6 +74,7 @@ class Selection:
         most: int | None = None,
     ) -> None:
         self.result, self.table, self.which = result, table, which
+        self.remarks: list[str] = []  # from the formats, for whoever imports the files
         nominal = result.description["nominal"]  # uncertain inputs are no dimensions
         self.variables = {k: v for k, v in result.space.variables.items() if k not in nominal}
         self.names = dict(_mapping(names, "names"))

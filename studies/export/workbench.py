@@ -1,7 +1,6 @@
 """Ansys Workbench design points."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ from hxopt.errors import InputError
 from studies.export.quantities import Parameter
 from studies.export.selection import Selection
 from studies.export.tables import column_units, labelled, with_dimensions
-from studies.export.text import ExportWarning, csv_bytes, one_line, table_rows
+from studies.export.text import csv_bytes, one_line, table_rows
 
 
 def workbench(selection: Selection) -> bytes:
@@ -26,8 +25,9 @@ def workbench(selection: Selection) -> bytes:
         for values in table_rows(table[columns])[1:]
     ]
     units = {name: designs[0][name].unit for name in labels}
-    if selection.target_units is None:
-        _warn_of_units({k: unit for k, unit in units.items() if unit and k not in result.outputs})
+    inputs = {name: unit for name, unit in units.items() if unit and name not in result.outputs}
+    if inputs and selection.target_units is None:
+        selection.remarks.append(_remark_on(inputs))
     rows: list[list[Any]] = [
         ["# Design points from hxopt. The last lines say which are verified and which predicted."],
         ["# Workbench ignores the units below: they must be those of the project's parameters."],
@@ -51,19 +51,16 @@ def workbench(selection: Selection) -> bytes:
     return csv_bytes(rows + remarks)
 
 
-def _warn_of_units(units: dict[str, str]) -> None:
+def _remark_on(units: dict[str, str]) -> str:
     groups = [
         f"{', '.join(name for name in units if units[name] == unit)} in {unit}"
         for unit in dict.fromkeys(units.values())
     ]
-    if groups:
-        warnings.warn(
-            "Workbench reads bare numbers in the units of its own project. The file has "
-            f"{'; '.join(groups)}. If the project has other units, give them with units= "
-            "(or --unit), such as mm=m.",
-            ExportWarning,
-            stacklevel=1,
-        )
+    return (
+        "Workbench reads bare numbers in the units of its own project. The file has "
+        f"{'; '.join(groups)}. If the project has other units, give them with units= "
+        "(or --unit), such as mm=m."
+    )
 
 
 def _labels(

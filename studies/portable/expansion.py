@@ -51,14 +51,16 @@ class Expansion:
         return bent(u, self.bends) - 0.5
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
-        s, bend = self._basis(u)[0] @ self.weights, self.output_bend or 1e-100
+        s, bend = self._basis(self.axes(u))[0] @ self.weights, self.output_bend or 1e-100
         with np.errstate(over="ignore"):
             return np.asarray(np.expm1(bend * s) / np.expm1(bend))
 
     def fitted(self, u: np.ndarray, y: np.ndarray, tolerance: np.ndarray) -> "Expansion":
         """Return it with the weights of least squares."""
         s, scale = _target(y, tolerance, self.output_bend)
-        return replace(self, weights=_solve(self._basis(u)[0] * scale[:, None], s * scale))
+        basis, _ = self._basis(self.axes(u))
+        basis *= scale[:, None]
+        return replace(self, weights=_solve(basis, s * scale))
 
     def tuned(self, u: np.ndarray, y: np.ndarray, tolerance: np.ndarray, steps: int) -> "Expansion":
         """Return it with better bends and a better metric."""
@@ -78,9 +80,8 @@ class Expansion:
         ).x
         return at(np.where(np.abs(found) < _STRAIGHT, 0, found))
 
-    def _basis(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _basis(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each term and multiquadric at each row, and the cube roots of the multiquadrics."""
-        t = self.axes(u)
         padded = np.vstack([np.ones(len(t)), t.T])
         basis = np.empty((len(self.factors) + len(self.centres), len(t)))
         terms, radial = np.split(basis, [len(self.factors)])
@@ -97,8 +98,9 @@ class Expansion:
 
     def _loss(self, u: np.ndarray, y: np.ndarray, tolerance: np.ndarray) -> tuple[float, Any]:
         """The logarithm of the least sum of squares, and its gradient."""
-        (basis, root), terms = self._basis(u), len(self.factors)
+        t, c, terms = self.axes(u), self.axes(self.centres), len(self.factors)
         s, scale = _target(y, tolerance, self.output_bend)
+        basis, root = self._basis(t)
         weights = _solve(basis * scale[:, None], s * scale)
         fit = basis @ weights
         errors = (fit - s) * scale
@@ -107,7 +109,6 @@ class Expansion:
         by_output_bend = 2 * errors @ ((fit - moved) * rescaled - errors) / (_STEP * total)
 
         by_fit = (2 * errors * scale / total)[:, None]
-        t, c = self.axes(u), self.axes(self.centres)
         # Each row pulls on each centre with the force 3 w root dL/dfit.
         w = 3 * weights[terms:, None]
         on_rows = by_fit * (root @ (w * np.c_[c, np.ones(len(c))]))
@@ -170,6 +171,8 @@ def fit_expansion(
             present, missed = min((present, missed), (sharper, miss(sharper)), key=lambda k: k[1])
         if missed < least:
             best, least = present, missed
+        if least <= _AIM or len(centres) == most_centres:
+            break
         # Drawn in proportion to the difference: the very worst rows would lie in one cluster.
         order = rng.exponential(size=len(known[0])) * known[2]
         order /= np.abs(present(known[0]) - known[1]) + 1e-100

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from ezdxf import bbox
 from ezdxf.math import BoundingBox2d, Vec3
+from scipy import stats
 
 from doe import Choice, Real, Space
 from studies import Study
@@ -354,6 +355,22 @@ def test_louvres_and_waves_are_listed_for_their_own_fin_and_drawn_flat(export):
     words = texts(read_dxf(export("dxf", FinnedTube(S_T=50, height=100, **BANK | {"fin": "wavy"}))))
     assert {"The wavy fins are drawn flat.", "wave_height", "plate_height"} < set(words)
     assert not {"louvre_pitch", "fin_height", "fan", "refrigerant"} & set(words)
+
+
+def test_an_uncertain_input_brings_no_fixed_dimension_among_the_variables(tmp_path):
+    study = Study(
+        "tape",
+        Space({"y_over_D": Real(2, 4, step=1)}),
+        model=TwistedTape(D=20, length=150),
+        maximize=["Nu"],
+        uncertain={"Re": stats.norm(10_000, 100)},
+        surrogate=Polynomial(),
+        budget=8,
+        refine=False,
+    )
+    file, *_ = study.run(tmp_path / "study", progress=False).export("dxf", tmp_path / "dxf")
+    words = texts(read_dxf(file))
+    assert words[words.index("VARIABLES") + 1 : words.index("OTHER DIMENSIONS") : 2] == ["y_over_D"]
 
 
 def test_a_study_of_a_built_in_model_draws_its_own_variables(tmp_path):

@@ -1,5 +1,7 @@
 """The report's figures and its notebook display, from Python."""
 
+import io
+import json
 import re
 
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hxopt import Choice, Integer, Polynomial, Real, Space, Study, load
+from hxopt import Choice, FinnedTube, Integer, Polynomial, Real, Space, Study, load
 from studies.analysis.findings import Findings
 from studies.analysis.reasoning import analyse
 from studies.report import report_html
@@ -270,3 +272,21 @@ def test_a_report_on_the_way_does_not_judge_a_reliability_that_it_lacks(tmp_path
     snapshot = result._snapshot
     page = report_html(Findings(snapshot, analyse(snapshot, fit=False), tmp_path))
     assert "no figure yet for reliability" in page and "Do not build it" not in page
+
+
+def test_the_download_has_the_dimensions_of_every_design_each_found_once(tmp_path, monkeypatch):
+    runs = pd.DataFrame({"fin": ["circular", "plate"], "Q": [2.0, 1.0]})
+    space = Space({"fin": Choice(["circular", "plate"])})
+    study = Study("fins", space, data=runs, maximize=["Q"], surrogate=None, geometry=FinnedTube())
+    result, found, dimensions = study.run(tmp_path), [], FinnedTube.dimensions
+
+    def counted(model, **inputs):
+        found.append(inputs["fin"])
+        return dimensions(model, **inputs)
+
+    monkeypatch.setattr(FinnedTube, "dimensions", counted)
+    result.export("csv", tmp_path / "front.csv", "front")
+    data = re.search(r'id="data"[^>]*>(.*?)</script>', report_html(result._findings))[1]
+    table = pd.read_csv(io.StringIO(json.loads(data)["content"]["table"]["csv"]))
+    assert table["plate_height"].notna().tolist() == [False, True]
+    assert found == ["circular", "plate"]

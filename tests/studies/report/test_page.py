@@ -6,12 +6,10 @@ import math
 import re
 from datetime import date
 
-import numpy as np
 import pandas as pd
 import pytest
-from sklearn.ensemble import ExtraTreesRegressor
 
-from hxopt import Choice, Kriging, Polynomial, Real, Space, Study, WireOnTube
+from hxopt import Choice, Polynomial, Real, Space, Study
 
 pytestmark = pytest.mark.slow
 
@@ -382,54 +380,6 @@ def test_users_text_stays_text_in_a_notebook(page, hostile_result, tmp_path):
     shown = page.inner_text("body")
     for text in (NAME, f"{VARIABLE} [{UNIT}]", f"{OUTPUT} [{OUTPUT_UNIT}]", CHOICES[1], ERROR):
         assert text in shown
-
-
-def rig(designs):
-    S_w, S_t, V = (designs[name] for name in ("S_w", "S_t", "V"))
-    clips = np.where(designs["mount"] == "clips", designs["clips"], 0)
-    return pd.DataFrame(
-        {
-            "Q": 900 * V**0.6 / S_w**0.5 * (1 + 0.2 * np.sin(S_t / 4)) - 3 * clips,
-            "dP": 40 * V**1.8 / S_w + 60 / S_t + clips,
-            "hum": 30 + 8 * V - S_w,
-        }
-    )
-
-
-@pytest.fixture(scope="module")
-def review_result(tmp_path_factory):
-    """Geometry, too many designs to tabulate, and a surrogate of ours beside a foreign one."""
-    space = Space(
-        {
-            "S_w": Real(4, 10, step=0.5, unit="mm"),
-            "S_t": Real(20, 40, step=2, unit="mm"),
-            "V": Real(0.5, 3, log=True, unit="m/s"),
-            "mount": Choice(["welds", "clips"]),
-            "clips": Choice([2, 4, 6], when="mount == 'clips'"),
-        },
-        rules=["S_t >= 3 * S_w", "clips * S_t <= 200"],
-    )
-    table = space.random(30, np.random.default_rng(1))
-    described = Study(
-        "review",
-        space,
-        data=table.join(rig(table)),
-        maximize=["Q"],
-        minimize=["dP"],
-        constraints=["dP <= 25", "hum <= 50"],
-        derived={"wires": "floor(100 / S_w)"},
-        surrogate={"": Kriging(), "hum": ExtraTreesRegressor(5, random_state=0)},
-        baseline={"S_w": 8, "S_t": 30, "V": 2, "mount": "clips", "clips": 4},
-        geometry=WireOnTube(rows=1, width=100, height=120),
-        labels={"Q": "heat rejected", "S_w": "wire spacing", "dP": "pressure drop"},
-        units={"Q": "W", "dP": "Pa"},
-        purpose="Choose the wire spacing.",
-        author="Thermal design team",
-    )
-    folder = tmp_path_factory.mktemp("review")
-    described.tell(folder, table.join(rig(table)))
-    described.exclude(folder, ["R0003"], reason="The rig leaked.")
-    return reported(described, folder, "no-webgl.html")
 
 
 @pytest.fixture

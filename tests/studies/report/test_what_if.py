@@ -3,23 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.ensemble import ExtraTreesRegressor
 
-from hxopt import Choice, Integer, Kriging, Polynomial, Real, Space, Study, WireOnTube
+from hxopt import Integer, Polynomial, Real, Space, Study, WireOnTube
 
 pytestmark = pytest.mark.slow
-
-
-def rig(designs):
-    S_w, S_t, V = (designs[name] for name in ("S_w", "S_t", "V"))
-    clips = np.where(designs["mount"] == "clips", designs["clips"], 0)
-    return pd.DataFrame(
-        {
-            "Q": 900 * V**0.6 / S_w**0.5 * (1 + 0.2 * np.sin(S_t / 4)) - 3 * clips,
-            "dP": 40 * V**1.8 / S_w + 60 / S_t + clips,
-            "hum": 30 + 8 * V - S_w,
-        }
-    )
 
 
 def opened(page, result):
@@ -29,35 +16,6 @@ def opened(page, result):
     if page.url != path.as_uri():
         page.goto(path.as_uri())
     return result
-
-
-@pytest.fixture(scope="module")
-def review_result(tmp_path_factory):
-    """A surrogate of ours beside a foreign one, rules, a conditional variable and formulas."""
-    space = Space(
-        {
-            "S_w": Real(4, 10, step=0.5, unit="mm"),
-            "S_t": Real(20, 40, step=2, unit="mm"),
-            "V": Real(0.5, 3, log=True, unit="m/s"),
-            "mount": Choice(["welds", "clips"]),
-            "clips": Choice([2, 4, 6], when="mount == 'clips'"),
-        },
-        rules=["S_t >= 3 * S_w", "clips * S_t <= 200"],
-    )
-    table = space.random(30, np.random.default_rng(1))
-    study = Study(
-        "review",
-        space,
-        data=table.join(rig(table)),
-        maximize=["Q"],
-        minimize=["dP"],
-        constraints=["dP <= 25", "hum <= 50"],
-        derived={"gain": "Q / baseline(Q)", "wires": "floor(100 / S_w)"},
-        surrogate={"": Kriging(), "hum": ExtraTreesRegressor(5, random_state=0)},
-        baseline={"S_w": 8, "S_t": 30, "V": 2, "mount": "clips", "clips": 4},
-        units={"Q": "W", "dP": "Pa"},
-    )
-    return study.run(tmp_path_factory.mktemp("review"))
 
 
 @pytest.fixture
