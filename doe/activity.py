@@ -67,7 +67,7 @@ class Activity:
         """Return a column as numbers or as text, with any kind of blank as NaN or None."""
         column = columns[name]
         if self._variables[name].is_text:
-            return np.where(pd.isna(column), None, np.asarray(column, dtype=object))
+            return np.where(pd.isna(column), np.array(None), np.asarray(column, dtype=object))
         if np.asarray(column).dtype.kind not in "fiub":
             column = pd.to_numeric(np.asarray(column, dtype=object), errors="coerce")
         return np.asarray(column, dtype=float)

@@ -64,7 +64,8 @@ class Node(NamedTuple):
                 return operands[0].evaluate(operands[1]())
         return _OPERATIONS[operation](*[each.evaluate(columns) for each in operands])
 
-    __call__ = evaluate
+    def __call__(self, columns: Columns) -> Any:
+        return self.evaluate(columns)
 
     def names(self, *kinds: str) -> Iterator[str]:
         """Yield the name of each "column" or "constant" within it, as `kinds` asks."""

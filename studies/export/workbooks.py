@@ -37,10 +37,9 @@ def xlsx(selection: Selection) -> bytes:
     tables.setdefault("Candidates", result.candidates)
     tables.setdefault("Front", result.pareto)
     tables.setdefault("Front of the runs", result.verified_pareto)
-    tables = {
-        title: table.rename(columns=lambda k: labelled(selection.names.get(k, k), units.get(k, "")))
-        for title, table in (tables | {"Runs": result.runs}).items()
-    }
+    for title, table in (tables | {"Runs": result.runs}).items():
+        headers = [labelled(selection.names.get(k, k), units.get(k, "")) for k in table]
+        tables[title] = table.set_axis(headers, axis=1)
     tables["Fit quality"] = quality
     sheets = {title: table_rows(table) for title, table in tables.items()}
     book = book_of(sheets | {"Description": _description(selection)})

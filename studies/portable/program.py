@@ -128,7 +128,8 @@ class Program:
                 tree = self.apply("near", *map(self.formula, node.operands), near)
             else:
                 tree = self.formula(node)
-            flags = [self.inactive[k] for k in node.names("column") if k in self.inactive]
+            used = dict.fromkeys(node.names("column", "constant"))
+            flags = [self.inactive[name] for name in used if name in self.inactive]
             if flags and if_inactive:
                 return ["pick", self.apply("max", *flags), tree, float(if_inactive)]
             return tree

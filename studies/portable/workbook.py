@@ -29,7 +29,7 @@ def workbook(about: About, name: str) -> bytes:
     designs = about.designs.to_numpy(dtype=object).tolist()
     designs = [[v if isinstance(v, str) else float(v) for v in row] for row in designs]
     checks = [[*design, *y] for design, (_, y) in zip(designs, about.checks, strict=True)]
-    sheets = {
+    sheets: dict[str, list[list[Any]]] = {
         "Predict": [[*headings, "Outside the bounds of"]],
         "About": [[line] for line in [*_USE, "", *about.lines]],
         "Check values": [headings, *checks],
