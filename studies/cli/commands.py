@@ -224,10 +224,12 @@ def _present(result: "Result") -> None:
 
 def _write_csv(table: Any, to: str | None) -> None:
     """Write a file, or else print for `> file`, so that every letter arrives there."""
-    from studies.export.text import csv_text, table_rows, write_csv
+    from studies.export.files import write_files
+    from studies.export.text import csv_bytes, csv_text, table_rows
 
     if to:
-        return write_csv(table, Path(to))
+        write_files({Path(to): csv_bytes(table_rows(table))})
+        return
     text = csv_text(table_rows(table), end="\n")
     if sys.stdout.isatty() or text.isascii() or not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(text)

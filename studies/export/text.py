@@ -4,13 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, TextIO, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-
-from studies.export.files import write_files
 
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 _HARMLESS = re.compile(r"-|[+-]?\d+(?:\.\d+)?(?: [a-z]+)?")
@@ -18,15 +15,6 @@ _HARMLESS = re.compile(r"-|[+-]?\d+(?:\.\d+)?(?: [a-z]+)?")
 
 class ExportWarning(UserWarning):
     """A file was written, but whoever imports it must know something about it."""
-
-
-def write_csv(frame: pd.DataFrame, target: Path | TextIO) -> None:
-    """Write a table with its headers as they are, to a file or an open text stream."""
-    rows = table_rows(frame)
-    if isinstance(target, Path):
-        write_files({target: csv_bytes(rows)})
-    else:
-        target.write(csv_text(rows, end="\n"))
 
 
 def table_rows(frame: pd.DataFrame) -> list[list[Any]]:
