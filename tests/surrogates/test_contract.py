@@ -54,7 +54,7 @@ def test_scikit_learns_checks_pass(surface, monkeypatch):
 def test_a_constant_input_or_output_gives_finite_predictions(surface):
     X, y = runs()
     X["fixed"] = 2.0
-    assert prepare(surface).fit(X, y).predict(X) == pytest.approx(y, rel=0.35)
+    assert prepare(surface).fit(X, y).score(X, y) > 0.8
     assert (prepare(surface).fit(X, y).predict(X.assign(fixed=3.0), True)[1] >= np.std(y)).all()
     flat = np.full(len(X), 7.0)
     mean, std = prepare(surface).fit(X, flat).predict(X + 0.1, return_std=True)

@@ -115,10 +115,11 @@ def test_energy_balances_against_coolprop(kind, refrigerant):
     rng, size = np.random.default_rng(0), 40
     T_sat = rng.uniform(48, 65, size)
     T_ref_in = T_sat + rng.uniform(0.5, 50, size)
-    m_ref = 10 ** rng.uniform(-3.7, -2.7, size) * (1 if kind is WireOnTube else 25)
+    m_ref = 10 ** np.linspace(-3.7, -2.7, size) * (1 if kind is WireOnTube else 25)
     model = kind(**COIL) if kind is FinnedTube else kind(radiation=True, T_in=35)
     states = {"refrigerant": refrigerant, "m_ref": m_ref, "T_sat": T_sat, "T_ref_in": T_ref_in}
-    found = model(**states, rows=rng.integers(1, 5, size))
+    T_sat[-1], T_ref_in[-1] = 48, 60  # so that the largest flow leaves as two phases
+    found = model(**states, rows=np.arange(size)[::-1] % 4 + 1)
     assert (found["x_out"] < 0).any() and ((found["x_out"] > 0) & (found["x_out"] < 1)).any()
 
     P_in = props("P", "T", T_sat + 273.15, "Q", 1, refrigerant)
