@@ -377,7 +377,8 @@ def good_designs(case, result, trusted=False):
     """The designs in the space that have a good run of the model at every condition."""
     runs = result.runs[result.runs["status"] == "ok"]
     if trusted and "screening" not in case.arguments:  # else only the user leaves a run out
-        runs = runs[~runs["run"].isin([each.run for each in result._findings._screened.suspects])]
+        suspects = result._findings._screened.suspects
+        runs = runs[~runs["run"].isin([each.run for each in suspects if each.is_in_doubt])]
     if "T" in runs:
         runs = runs[np.isclose(runs["T"], NOMINAL_T)]
     found = {}
@@ -406,7 +407,9 @@ def feasible_runs(case, result):
 
 
 def reported(result):
-    return [result.pareto, result.verified_pareto, result.candidates]
+    """The tables of designs, less a baseline that is said to lie outside the space."""
+    is_outside = result.candidates["caution"].str.contains("baseline, which lies outside")
+    return [result.pareto, result.verified_pareto, result.candidates[~is_outside]]
 
 
 @check
@@ -439,12 +442,13 @@ def no_run_is_repeated(case, result):
         calls = case.folder / "calls"
         count = calls.stat().st_size if calls.exists() else 0
         assert count == sum(run.attempts for run in runs)
-    made = set()
+    made = Counter()
     for run in case.stored():
         setting = (key(case, run.inputs), run.inputs.get("T"), run.fidelity, run.condition)
         if not run.exclusion:
-            assert setting not in made or (case.flaws and run.stage == "check"), run
-            made.add(setting)
+            # A suspect is repeated once, where the steps allow no design beside it.
+            assert made[setting] <= (run.stage == "check"), run
+            made[setting] += 1
 
 
 @check

@@ -5,6 +5,7 @@ import pandas as pd
 
 from optim.feasibility import probability_of_feasibility
 from optim.refinement import BAND
+from studies.modelling.baseline import is_baseline
 from studies.modelling.front import Front
 from studies.modelling.screened_runs import ScreenedRuns, describe
 from studies.problem.runs import FIDELITY, TOP, USABLE
@@ -22,6 +23,7 @@ def cautions(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[st
         _suspected_runs(front, designs, seen),
         _jumps(front, designs),
         _risks(front, designs),
+        _outside(front, designs),
         strict=True,
     )
     return [" ".join(text for texts in each for text in texts) for each in parts]
@@ -30,7 +32,8 @@ def cautions(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[st
 def _suspected_runs(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> list[list[str]]:
     texts: list[list[str]] = [[] for _ in range(len(designs))]
     runs = seen.runs[seen.runs[USABLE] & (seen.runs[FIDELITY] == TOP)]
-    suspects = [each for each in seen.suspects if each.is_in_doubt and each.run in {*runs["run"]}]
+    suspects = [each for each in seen.suspects if each.is_in_doubt or each.kind == "confirmed"]
+    suspects = [each for each in suspects if each.run in {*runs["run"]}]
     if not suspects:
         return texts
     space = front.space
@@ -39,12 +42,20 @@ def _suspected_runs(front: Front, designs: pd.DataFrame, seen: ScreenedRuns) -> 
     reach = np.where(designs["verified"], 0, gaps[:, :_NEIGHBOURS].max(axis=1)) + 1e-9
     for suspect in suspects:
         place = space.coordinates(runs[runs["run"] == suspect.run])
+        what = "a suspected outlier" if suspect.is_in_doubt else "which is far off, like one nearby"
         for row in np.flatnonzero(np.linalg.norm(points - place, axis=1) <= reach):
             texts[row].append(
-                f"It lies at or near run {suspect.run}, a suspected outlier: its {suspect.output} "
+                f"It lies at or near run {suspect.run}, {what}: its {suspect.output} "
                 f"is {describe(suspect)}."
             )
     return texts
+
+
+def _outside(front: Front, designs: pd.DataFrame) -> list[list[str]]:
+    """Today's design is offered when no other is feasible, even from outside the space."""
+    text = "It is the baseline, which lies outside the bounds, steps or rules."
+    is_outside = is_baseline(front.problem, designs) & ~front.space.contains(designs)
+    return [[text] if each else [] for each in is_outside]
 
 
 def _jumps(front: Front, designs: pd.DataFrame) -> list[list[str]]:

@@ -106,7 +106,7 @@ def test_expected_improvement_matches_monte_carlo(objectives):
     volumes = [moocore.hypervolume(np.vstack([points, draw]), ref=1.1) for draw in draws]
     expected = np.mean(volumes) - moocore.hypervolume(points, ref=1.1)
     found = region.expected_improvement(mean[None], np.full((1, objectives), std))[0]
-    assert found == pytest.approx(expected, rel=0.06)
+    assert found == pytest.approx(expected, abs=4 * np.std(volumes) / np.sqrt(len(draws)))
 
 
 def test_candidates_hold_the_knee_and_the_ends_and_differ_in_geometry():

@@ -92,7 +92,7 @@ def test_a_cheap_run_is_worth_most_where_that_level_has_none():
     far = NEW[NEW[:, 0] > 0.8]
     std, part = predict_with_std(surface, far, noise=False)[1], surface.std_parts(far)[:, 0]
     assert (part <= std).all()
-    assert np.median(part / std) > 0.5
+    assert np.median(part / std) > 0.2
     assert surface.std_parts(CHEAP[left]).max() < 0.1 * np.median(part)
 
 

@@ -107,3 +107,12 @@ def test_idle_variables_stay_at_the_baseline_in_the_candidates(tmp_path, surroga
     assert result.candidates["verified"][0]
     assert (result.candidates[["x", "y", "z"]] == 1.25).all(axis=None)
     assert any(note.startswith("x, y, z make no difference") for note in result.notes)
+
+
+def test_a_baseline_that_breaks_a_rule_says_so_when_it_is_offered(tmp_path):
+    runs = pd.DataFrame({"d": [1, 2, 3, 4], "Q": [3, 5, 7, 9]})
+    space, limit = Space({"d": Real(1, 4)}, ["d <= 3"]), "Q >= baseline(Q)"
+    settings = {"maximize": "Q", "constraints": limit, "baseline": {"d": 4}, "surrogate": None}
+    (only,) = Study("s", space, data=runs, **settings).run(tmp_path).candidates.to_dict("records")
+    assert only["d"] == 4
+    assert "outside the bounds, steps or rules" in only["caution"]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hxopt import Kriging, Polynomial, Real, Sobol, Space, Study, load
+from hxopt import Kriging, Polynomial, Real, Sobol, Space, Study, hypervolume, load
 
 
 def random_model(seed):
@@ -44,7 +44,7 @@ def test_with_budget_left_the_candidates_are_run_and_none_is_beaten(tmp_path, se
         assert not ((runs["Q"] > Q) & (runs["dP"] < dP)).any()
 
 
-def test_units_offsets_and_the_order_of_a_table_change_no_design(tmp_path):
+def test_units_offsets_and_the_order_of_a_table_change_no_front(tmp_path):
     variables = {"d": Real(6, 20, step=0.25), "L": Real(1, 5, step=0.1)}
     table = Sobol(14).sample(Space(variables))
     outputs = random_model(5)(table["d"], table["L"])
@@ -62,8 +62,17 @@ def test_units_offsets_and_the_order_of_a_table_change_no_design(tmp_path):
             units={"T": unit},
             surrogate=Kriging(),
         )
-        found.append(study.run(tmp_path / unit).candidates[["role", "d", "L"]])
-    pd.testing.assert_frame_equal(*found)
+        found.append(study.run(tmp_path / unit))
+    # A search amplifies the last digits, so it may pick other designs from the same front.
+    first, second = found
+    designs = pd.concat([first.pareto, second.pareto], ignore_index=True)
+    predicted = first.predict(designs)
+    expected = second.predict(designs).eval("T = T - 273.15\ndP = 1000 * dP")
+    pd.testing.assert_frame_equal(predicted, expected, rtol=1e-4)
+    corner = {"T": predicted["T"].min(), "dP": predicted["dP"].max()}
+    volumes = [hypervolume(first.predict(each.pareto), first.goals, corner) for each in found]
+    assert volumes[0] == pytest.approx(volumes[1], rel=0.005)
+    pd.testing.assert_frame_equal(*(each.verified_pareto[["d", "L"]] for each in found))
 
 
 def brute_force_front(runs, limit):

@@ -20,10 +20,10 @@ def points(count, seed):
 
 @pytest.mark.parametrize("name", EXACT)
 def test_exact_runs_are_not_noisy(name):
-    """A step between few runs can pass for noise, but seldom does."""
+    """A step or a kink between few runs can pass for noise, but seldom does."""
     tables = [points(count, seed) for seed, count in enumerate([20, 40] * 3)]
     noisy = [estimate_noise(x, EXACT[name](*x.T)) > 0 for x in tables]
-    assert sum(noisy) <= (name == "step")
+    assert sum(noisy) <= (name != "smooth")
 
 
 @pytest.mark.parametrize("seed", range(3))

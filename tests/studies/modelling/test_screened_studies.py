@@ -79,3 +79,12 @@ def test_a_narrow_peak_that_neighbours_confirm_is_recommended(tmp_path):
     _, result = run(tmp_path, table, surrogate=Kriging())
     best = result.candidates[result.candidates["verified"]].iloc[0]
     assert best[["d", "V", "Q"]].tolist() == pytest.approx([10, 3, table.Q.max()])
+
+
+def test_a_candidate_on_two_odd_runs_that_confirm_each_other_says_so(tmp_path):
+    runs = pd.DataFrame({"d": np.linspace(1, 4, 16)}).eval("Q = 3 * d**0.8")
+    runs.loc[[7, 8], "Q"] *= 10
+    study = Study("s", Space({"d": Real(1, 4)}), data=runs, maximize="Q", surrogate=None)
+    best = study.run(tmp_path).candidates.iloc[0]
+    assert best["run"] == "R0009"
+    assert "run R0009, which is far off" in best["caution"]

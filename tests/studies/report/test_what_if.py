@@ -46,7 +46,7 @@ def moved(page, designs):
 
 
 def test_it_is_within_its_stated_tolerance_of_predict(page, review):
-    designs = review.space.random(40, np.random.default_rng(2))
+    designs = review.space.unseen(review.space.random(40, np.random.default_rng(2)), review.runs)
     predicted, shown = review.predict(designs, std=True), moved(page, designs)
     for row, name in enumerate(["Q", "dP", "hum", "gain", "wires"]):
         values, stds, written, bands, _, stated = zip(*(s["rows"][row] for s in shown), strict=True)
