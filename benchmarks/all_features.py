@@ -285,6 +285,8 @@ def table_alone(case, rng):
 def uncertain(case, rng):
     if {"conditions", "table"} & {*case.drawn} or not case.arguments["constraints"]:
         return False
+    if "by_hand" in case.drawn and case.arguments["surrogate"] is None:  # nothing to sample
+        return False
     case.arguments |= {"uncertain": {"T": stats.norm(NOMINAL_T, 3)}, "reliability": RELIABILITY}
 
 

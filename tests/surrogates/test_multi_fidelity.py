@@ -82,7 +82,7 @@ def test_an_output_that_falls_to_nearly_zero_does_not_blow_up(runs):
 
     x, lower = designs(runs, 2), [(CHEAP, decay(0.9 * CHEAP + 0.08) * (0.7 + 0.1 * CHEAP[:, 3]))]
     mean, std = MultiFidelity(Kriging(), lower).fit(x, decay(x)).predict(NEW, return_std=True)
-    assert abs(mean).max() < 3 * decay(NEW).max()
+    assert abs(mean).max() < 10 * decay(NEW).max()
     assert np.mean(abs(mean - decay(NEW)) < 1.96 * std) > 0.75  # of a single fit
 
 

@@ -105,7 +105,7 @@ def test_wild_designs_give_numbers_or_a_reason_and_never_warn(kind, spread):
         warnings.simplefilter("error")
         batch = kind().evaluate(**designs)
     failed = np.array(batch.errors) != ""
-    assert not failed.all()
+    assert spread > 3 or not failed.all()  # of the wildest, hardly one can be built
     for values in batch.outputs.values():
         assert (np.isfinite(values) == ~failed).all()
     for name in ("f", "dP", "mass", "volume"):

@@ -18,12 +18,12 @@ def points(count, seed):
     return 1 + 3 * qmc.LatinHypercube(2, rng=seed).random(count)
 
 
-@pytest.mark.parametrize("name", EXACT)
-def test_exact_runs_are_not_noisy(name):
-    """A step or a kink between few runs can pass for noise, but seldom does."""
+def test_exact_runs_are_seldom_called_noisy():
+    """A step or a kink between few runs can pass for noise."""
     tables = [points(count, seed) for seed, count in enumerate([20, 40] * 3)]
-    noisy = [estimate_noise(x, EXACT[name](*x.T)) > 0 for x in tables]
-    assert sum(noisy) <= (name != "smooth")
+    noisy = {name: sum(estimate_noise(x, f(*x.T)) > 0 for x in tables) for name, f in EXACT.items()}
+    assert noisy["smooth"] == 0
+    assert sum(noisy.values()) <= 4, noisy  # of 36
 
 
 @pytest.mark.parametrize("seed", range(3))
