@@ -54,7 +54,7 @@ def test_a_code_in_every_output_of_a_few_runs_or_of_most(code, limit, grid):
 
 
 @pytest.mark.parametrize("factor", [1, 1e-3, 3.412])
-@pytest.mark.parametrize("code", [-1, -999, 1e6, 1e30])
+@pytest.mark.parametrize("code", [-1, -999, 1e7, 1e30])
 def test_a_code_in_one_output_in_any_unit(code, factor):
     runs = duct()
     # Beside the lowest values, a code just below 0 could be the floor that they fall to.
