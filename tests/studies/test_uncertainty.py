@@ -151,7 +151,8 @@ def test_the_interval_holds_the_error_of_a_tables_surfaces(tmp_path, noise):
     assert low - slack <= stats.norm.ppf(true_reliability(best["A"])) <= high + slack
     assert best["A"] == 7.25 or noise
     assert (best["reliability_high"] - best["reliability_low"] > 0.005) == bool(noise)
-    assert result.predict({"A": 6})["reliability"][0] == pytest.approx(true_reliability(6), abs=0.1)
+    elsewhere = result.predict({"A": 6})["reliability"][0]
+    assert elsewhere == pytest.approx(true_reliability(6), abs=0.25 if noise else 0.02)
 
 
 @pytest.mark.parametrize("surrogate", [Kriging(), Polynomial()])

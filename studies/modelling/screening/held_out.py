@@ -103,7 +103,10 @@ def _predict(x: np.ndarray, y: np.ndarray, noise: np.ndarray, in_fit: np.ndarray
     # No run passes a floor or a ceiling, which a smooth surface does.
     low = y.min() if (y == y.min()).sum() > 1 else -np.inf
     high = y.max() if (y == y.max()).sum() > 1 else np.inf
-    return HeldOut(y, mean.clip(low, high), np.maximum(std, noise), in_fit)
+    mean = mean.clip(low, high)
+    # How far the output goes on beyond the values that it was fitted to is only a guess.
+    beyond = mean - mean.clip(y[in_fit].min(), y[in_fit].max())
+    return HeldOut(y, mean, np.maximum(np.hypot(std, beyond / _ODD), noise), in_fit)
 
 
 def _near_plane(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -294,3 +294,16 @@ def test_many_noisy_runs():
     runs["Q"] *= 1 + 0.02 * np.random.default_rng(0).normal(size=400)
     runs.loc[::50, "Q"] /= 10
     assert named(screen(runs, SPACE, ["Q"])) == set(runs.run[::50])
+
+
+def test_runs_far_from_where_a_search_has_gathered_are_not_doubted():
+    """The others lie on one contour, so they predict these only by going far beyond it."""
+    found = []
+    for seed in range(8):
+        runs, rng = duct(5, seed), np.random.default_rng(seed)
+        d = rng.uniform(6, 19, 15)
+        V = (d / 20) ** 0.83 * 5.5 * rng.normal(1, 0.01, 15)
+        runs = with_runs(runs, *zip(d, V, 0 * d, strict=True))
+        runs["Q"] = 20 + 60 * np.exp(-0.35 * runs.d / runs.V**1.2)
+        found += doubted(screen(runs, SPACE, ["Q"]))
+    assert len(found) <= 4, found  # of the 40 that lie apart

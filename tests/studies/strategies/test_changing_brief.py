@@ -141,7 +141,7 @@ def test_fixed_variables_hold_for_one_plan_alone(fixed, settings):
         assert len(held) == 3
         assert space.contains(held).all()
         assert held[list(fixed)].to_dict("records") == [fixed] * 3
-    assert all(free[name].nunique() > 1 for name in fixed)
+    assert all((free[name] != value).any() for name, value in fixed.items())
     assert len({(*run.inputs.values(), run.fidelity) for run in bench.runs}) == len(bench.runs)
 
 
