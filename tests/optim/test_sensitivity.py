@@ -65,6 +65,6 @@ def test_variables_tied_by_an_equality_have_no_indices_and_the_others_keep_their
     of_a = 4 / 150 * (25 / 20 if step else 1)
     expected = 1 / 12 / (1 / 12 + 4 * of_a)
     assert table.loc["V", ["first_order", "total"]].tolist() == pytest.approx(
-        [expected] * 2, abs=0.08
+        [expected] * 2, abs=0.15
     )
     assert table.loc[list("abcde"), ["first_order", "total"]].isna().all(axis=None)

@@ -294,7 +294,9 @@ def test_levels_work_at_several_conditions(tmp_path):
     result = run(study, tmp_path)
     assert set(result.runs.groupby(["fidelity", "x", "y"]).size()) == {2}
     assert 5 < result.runs["cost"].sum() <= 6 + 1e-9
-    assert 0.9 * 1.5 < result.candidates["Q_part"][0] <= 1.5  # the limit on Q_full allows 1.5
+    # The limit on Q_full allows 1.5. The few runs near it may all fall on its wrong side.
+    assert result.candidates["verified"][0] and result.candidates["Q_part"][0] <= 1.5
+    assert result.pareto["Q_part"][0] == pytest.approx(1.5, rel=0.1)
 
 
 @pytest.mark.parametrize(
