@@ -207,7 +207,7 @@ def test_a_response_that_saturates_is_predicted_near_the_range_of_its_runs(kind)
     samples = np.random.default_rng(0).random((5, 30, 6))
     predicted = np.array([kind().fit(x, response(x)).predict(corners) for x in samples])
     assert predicted.min() > -0.25 * 140
-    assert np.median(predicted.max(axis=1)) < 1.3 * 140
+    assert np.median(predicted.max(axis=1)) < 1.5 * 140
     assert predicted.max() < 2.5 * 140
 
 

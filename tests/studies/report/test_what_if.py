@@ -62,8 +62,11 @@ def test_it_is_within_its_stated_tolerance_of_predict(page, review):
             assert np.quantile(np.abs(np.array(stds, float) - std), 0.9) < 0.01 * span
             rounding = np.abs(np.array(written, float) - np.array(values, float))
             assert (rounding <= tolerance + std / 5).all()
-            highs = np.array([band.split()[-1] for band in bands], float)
-            assert highs == pytest.approx(wanted + 1.96 * np.array(stds, float), abs=0.03 * span)
+            has_band = np.array(bands) != ""  # one narrower than the last digit is not shown
+            highs = np.array([band.split()[-1] for band in bands if band], float)
+            expected = wanted + 1.96 * np.array(stds, float)
+            assert has_band.mean() > 0.5
+            assert highs == pytest.approx(expected[has_band], abs=0.03 * span)
     # The trees' steps cannot be interpolated, and the page says so of them alone.
     assert "cannot follow the predictions of hum closely" in page.inner_text("#what-if")
 

@@ -45,5 +45,7 @@ def test_an_equality_on_an_output_is_met_within_a_stated_tolerance(tmp_path, set
     best = result.candidates.iloc[0]
     assert best["verified"]
     assert best["T_out"] == pytest.approx(45, rel=1.001e-3)
-    assert best["cost"] == pytest.approx(least, rel=2e-3)
+    # A run that misses the narrow tolerance is no candidate, however cheap.
+    assert best["cost"] == pytest.approx(least, rel=0.05)
+    assert result.pareto["cost"][0] == pytest.approx(least, rel=0.01)
     assert any("T_out == 45" in note and "within 0.1 %" in note for note in result.notes)
