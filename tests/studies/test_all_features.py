@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "all_features.py"))
-QUICK, SLOW = [1, 5, 9, 17], [2, 7, 11, 23, 25, 34, 147, 224]
+QUICK, SLOW = [1, 5, 9], [2, 7, 11, 17, 23, 25, 34, 147, 224]
 
 
 @pytest.mark.parametrize(
